@@ -1,0 +1,40 @@
+"""Packaging. The base install runs models; TensorFlow comes only with the `train` extra."""
+
+import re
+from pathlib import Path
+
+from setuptools import find_namespace_packages, setup
+
+ROOT = Path(__file__).parent
+README = ROOT / "README.md"
+VERSION = re.findall(r'^__version__ = "(.+)"$', (ROOT / "smsaf_tf/__init__.py").read_text("utf-8"), re.MULTILINE)[0]
+
+PLOT = ["matplotlib>=3.6"]
+TRAIN = ["tensorflow>=2.16.2", "keras>=3", "pyroomacoustics>=0.7", "scipy", "tensorboard"]
+EVAL = ["speechmos", "librosa", "onnxruntime", "pystoi", "fast_bss_eval", "scipy", *PLOT]
+BENCH = ["livekit>=1.0", *EVAL]
+DEV = ["pytest>=8", "ruff", "mypy", "build"]
+
+setup(
+    name="smsaf-tf",
+    version=VERSION,
+    description="An echo canceller and a beamformer in small .tflite files, and the SMS-AF method as Keras layers",
+    long_description=README.read_text("utf-8") if README.exists() else "",
+    long_description_content_type="text/markdown",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_namespace_packages(include=["smsaf_tf", "smsaf_tf.*"], exclude=["*.__pycache__"]),
+    package_data={
+        "smsaf_tf": ["py.typed"],
+        "smsaf_tf.runtime.shipped": ["*.tflite"],
+        "smsaf_tf.runtime.sample": ["*.flac"],
+    },
+    install_requires=["numpy>=1.23", "absl-py>=1.4", "ai-edge-litert>=1.2", "soundfile>=0.12", "soxr>=0.3.5", "tqdm"],
+    extras_require={"plot": PLOT, "train": TRAIN, "eval": EVAL, "bench": BENCH, "dev": DEV},
+    entry_points={"console_scripts": ["smsaf = smsaf_tf.cli.main:main"]},
+    classifiers=[
+        "Programming Language :: Python :: 3",
+        "Topic :: Multimedia :: Sound/Audio :: Speech",
+        "Typing :: Typed",
+    ],
+)

@@ -1,0 +1,1 @@
+"""The `smsaf` command: one module for each subcommand, listed in `main.COMMANDS`."""

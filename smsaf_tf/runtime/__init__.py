@@ -1,0 +1,1 @@
+"""Running exported models on streams and files. Nothing here imports TensorFlow."""

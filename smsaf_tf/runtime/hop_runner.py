@@ -1,0 +1,119 @@
+"""Steps a model hop by hop and carries its state, whatever its task."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.runtime.model_file import ModelFile
+
+STATE_PREFIX = "state_"
+NEXT_PREFIX = "next_"
+
+
+def interpreter_class() -> Any:
+    """LiteRT's interpreter, or that of its predecessor tflite-runtime where only that is installed."""
+    try:
+        from ai_edge_litert.interpreter import Interpreter
+    except ImportError as error:
+        try:
+            from tflite_runtime.interpreter import Interpreter  # type: ignore[no-redef]
+        except ImportError:
+            raise SmsafError(
+                f"no TFLite interpreter ({error}). Install one with: pip install ai-edge-litert"
+            ) from error
+    return Interpreter
+
+
+class HopRunner:
+    """One stream's interpreter, on one thread. Write into `inputs`, call `step`, read `outputs`.
+
+    The arrays are the interpreter's own memory and stay the same objects for the runner's life, so a hop allocates
+    nothing and copies only the state. An input keeps its value until it is written again.
+
+    Attributes:
+        inputs: The inputs that are not state, by signature name, in their tensors' shapes.
+        outputs: The outputs that are not state. Each `step` overwrites them.
+        states: The state that the next `step` starts from, by input name.
+    """
+
+    def __init__(self, model: ModelFile) -> None:
+        self.model = model
+        make_interpreter = interpreter_class()
+        try:
+            interpreter = make_interpreter(model_content=model.content, num_threads=1)
+            interpreter.allocate_tensors()
+            input_indices, output_indices = _signature(interpreter)
+            for index in input_indices.values():
+                interpreter.tensor(index)().fill(0)
+            interpreter.invoke()  # Kernels may still move tensors on the first call.
+        except (ValueError, RuntimeError) as error:
+            reason = " ".join(str(error).split())
+            raise SmsafError(f"model {model.path} is truncated, damaged or too new to run: {reason}") from error
+
+        inputs = {name: _view(interpreter, index) for name, index in input_indices.items()}
+        outputs = {name: _view(interpreter, index) for name, index in output_indices.items()}
+        self._invoke = interpreter.invoke
+        self._copies: list[tuple[memoryview, memoryview]] = []  # (to, from); a quarter of NumPy's cost per call.
+        # An output that merely passes an input on is that input's memory: save it before any state is overwritten.
+        for name, output in outputs.items():
+            if any(np.may_share_memory(output, tensor) for tensor in inputs.values()):
+                outputs[name] = np.zeros_like(output)
+                self._copies.append((_bytes(outputs[name]), _bytes(output)))
+
+        self.states = {name: inputs.pop(name) for name in list(inputs) if name.startswith(STATE_PREFIX)}
+        for name, state in self.states.items():
+            following = outputs.pop(NEXT_PREFIX + name, None)
+            if following is None or (following.size, following.dtype) != (state.size, state.dtype):
+                raise SmsafError(f"model {model.path} is damaged: it has no {NEXT_PREFIX}{name} to match {name}")
+            self._copies.append((_bytes(state), _bytes(following)))
+        self.inputs = inputs
+        self.outputs = outputs
+        self.reset()
+
+    def audio(self, name: str, channels: int | None = 1) -> np.ndarray:
+        """The named input or output as `[channels, hop]`. With `channels=None` any number of them will do."""
+        tensor = self.inputs.get(name, self.outputs.get(name))
+        hop = self.model.hop
+        if tensor is None or tensor.dtype != np.float32 or tensor.shape[-1:] != (hop,):
+            raise SmsafError(f"model {self.model.path} is damaged: it has no float32 tensor {name!r} of {hop} samples")
+        if channels is not None and tensor.size != channels * hop:
+            raise SmsafError(f"model {self.model.path} is damaged: its tensor {name!r} has shape {tensor.shape}")
+        return tensor.reshape(-1, hop)
+
+    def step(self) -> None:
+        """Runs one hop."""
+        self._invoke()
+        for target, source in self._copies:
+            target[:] = source
+
+    def reset(self) -> None:
+        """Zeroes the state, the inputs and the outputs: the start of a stream."""
+        for tensors in (self.inputs, self.states, self.outputs):
+            for tensor in tensors.values():
+                tensor.fill(0)
+
+
+def _signature(interpreter: Any) -> tuple[dict[str, int], dict[str, int]]:
+    """Tensor indices by name. The signature runner must not outlive this call: `invoke` refuses while one exists."""
+    signature = interpreter.get_signature_runner()
+    inputs = {name: details["index"] for name, details in signature.get_input_details().items()}
+    outputs = {name: details["index"] for name, details in signature.get_output_details().items()}
+    return inputs, outputs
+
+
+def _view(interpreter: Any, index: int) -> np.ndarray:
+    """A lasting array over a tensor's memory.
+
+    `invoke` refuses to run while one of the interpreter's own views exists, in case tensors move. In a graph of fixed
+    shapes, which is all that the exporter writes, they stay put.
+    """
+    tensor = interpreter.tensor(index)()
+    memory = (ctypes.c_char * tensor.nbytes).from_address(tensor.ctypes.data)
+    memory.owner = interpreter  # type: ignore[attr-defined]  # Keeps the memory alive as long as any view of it.
+    return np.frombuffer(memory, tensor.dtype).reshape(tensor.shape)
+
+
+def _bytes(array: np.ndarray) -> memoryview:
+    return array.reshape(-1).view(np.uint8).data
