@@ -29,3 +29,6 @@ class ArrayClip:
     name: str
     mics: np.ndarray
     speech: np.ndarray | None = None
+
+
+Clip = EchoClip | ArrayClip
