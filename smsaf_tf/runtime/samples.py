@@ -1,0 +1,50 @@
+"""Audio as callers hold it, to float32 at ±1 full scale and back."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smsaf_tf.errors import SmsafError
+
+FLOAT32, INT16 = np.dtype(np.float32), np.dtype(np.int16)
+CEILING = 4.0  # Times full scale. Float audio may overshoot 1; beyond this it is a fault.
+
+# Arrays, because NumPy converts a scalar operand again on every call.
+_STEP, _STEPS = np.array(2.0**-15, np.float32), np.array(2.0**15, np.float32)
+_INT16_MIN, _INT16_MAX = np.array(-32768, np.float32), np.array(32767, np.float32)
+
+
+def as_array(audio: ArrayLike, name: str) -> np.ndarray:
+    """`audio` as an array of int16 or of floats. `name` is the argument's, for errors."""
+    if isinstance(audio, bytes | bytearray):
+        raise SmsafError(f"{name} is bytes; for 16-bit PCM pass np.frombuffer({name}, np.int16)")
+    try:
+        array = np.asarray(audio)
+    except ValueError as error:
+        raise SmsafError(f"{name} is not an array of samples: {error}") from error
+    if array.dtype.kind != "f" and array.dtype != INT16:
+        found = array.dtype if array.ndim else type(audio).__name__
+        raise SmsafError(f"{name} must be an array of int16, or of floats with full scale at 1; received {found}")
+    return array
+
+
+def to_float(audio: np.ndarray) -> np.ndarray:
+    """int16 or floats of any shape as float32, which may be `audio` itself."""
+    if audio.dtype is FLOAT32:
+        return audio
+    if audio.dtype.kind == "i":
+        return audio.astype(FLOAT32) * _STEP
+    with np.errstate(over="ignore", invalid="ignore"):
+        return audio.astype(FLOAT32)
+
+
+def from_float(audio: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """float32 as `dtype`. int16 is rounded, and saturates."""
+    if dtype.kind == "i":
+        return np.minimum(np.maximum(np.rint(audio * _STEPS), _INT16_MIN), _INT16_MAX).astype(INT16)
+    return audio.astype(dtype, copy=False)
+
+
+def repair(audio: np.ndarray) -> None:
+    """Zeroes NaN and infinity and clips at `CEILING`, in place, before a filter can smear them."""
+    if audio.size and not np.abs(audio).max() <= CEILING:
+        np.nan_to_num(audio, copy=False, posinf=0, neginf=0).clip(-CEILING, CEILING, out=audio)
