@@ -1,0 +1,1 @@
+"""Metrics, reports and plots. Scoring a model file needs no TensorFlow."""
