@@ -64,9 +64,12 @@ def run(flags: absl_flags.FlagValues) -> None:
             with replacing(outputs["--plot"]) as temporary:
                 call_plot.draw(trace, shift_s, temporary)
 
+    if not flags.far:
+        print(f"Took {mic} as the microphone and {far} as the far end.")
     if shift_s:
         print(f"Moved the reference {abs(shift_s):.2f} s {'later' if shift_s > 0 else 'earlier'} to meet its echo.")
-    print(f"Wrote {flags.out}: {found.seconds:.1f} s, {trace.reduction_db:.1f} dB quieter than the microphone.")
+    change = f"{abs(trace.reduction_db):.1f} dB {'louder' if trace.reduction_db < -0.05 else 'quieter'}"
+    print(f"Wrote {flags.out}: {found.seconds:.1f} s, {change} than the microphone.")
 
 
 def _tracks(flags: absl_flags.FlagValues) -> tuple["Track", "Track"]:

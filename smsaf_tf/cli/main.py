@@ -15,6 +15,7 @@ from smsaf_tf.errors import SmsafError
 
 # Each is a module of this package with a one-line docstring, `define_flags(flag_values)` and `run(flag_values)`.
 COMMANDS = (
+    "demo",
     "cancel",
     "evaluate",
     "info",

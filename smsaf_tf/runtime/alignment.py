@@ -15,6 +15,7 @@ _FFT_SIZE = 2**18  # Holds a segment and both reaches.
 _FRAME = 256
 FLOOR = 0.03  # Of the mean magnitude. Weaker bins are not raised to full weight.
 PEAK_TO_SURROUNDINGS = 7.0  # In amplitude. Unrelated speech stays under 6; real echoes in double talk give 7 to 27.
+MIN_SOUNDING = RATE // 2  # A click, or a file's last scrap, matches something by chance.
 SURROUNDINGS = RATE // 4  # To either side of a peak.
 TAIL = slice(RATE // 500, RATE // 20)  # Where a room's early reflections are: 2 to 50 ms from the peak.
 SAME_ECHO_S = 1.0  # Lags further than this from the typical one are chance, or repeats in music.
@@ -82,6 +83,9 @@ def _whitened(segment: np.ndarray) -> np.ndarray:
 
 def _match(segment: np.ndarray, window: np.ndarray) -> _Match | None:
     """The clear peak, if there is one, of a segment's correlation with the reference from `REACH` before to after."""
+    # (sum x^2)^2 / sum x^4 is a third of the number of samples over which a noise-like signal's energy is spread.
+    if 3 * np.sum(segment**2) ** 2 <= MIN_SOUNDING * np.sum(segment**4):
+        return None
     product = np.fft.rfft(window, _FFT_SIZE) * np.fft.rfft(segment, _FFT_SIZE).conj()
     power = np.fft.irfft(product)[2 * REACH :: -1] ** 2  # By lag, from -REACH.
     peak = int(power.argmax())

@@ -54,7 +54,9 @@ class RepairedFile(io.FileIO):
             return True
         name, size = chunk
         fits = position + size <= os.fstat(self.fileno()).st_size
-        return (fits and name.rstrip().isalnum()) or _CHUNK_HEADER.pack(name, size).startswith(_TAGS)
+        return (fits and name.isascii() and name.decode().isprintable()) or _CHUNK_HEADER.pack(name, size).startswith(
+            _TAGS
+        )
 
     def _chunk_at(self, position: int) -> tuple[bytes, int] | None:
         self.seek(position)

@@ -1,0 +1,39 @@
+# Each target installs what it needs into $(VENV). Only Python 3.10 or newer is assumed.
+VENV ?= .venv
+BOOTSTRAP_PYTHON ?= python3
+PYTHON = $(VENV)/bin/python
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.base
+	$(PYTHON) -m smsaf_tf demo
+
+# make test ARGS="tests/runtime -x"
+test: $(VENV)/.dev
+	$(PYTHON) -m pytest $(ARGS)
+
+lint: $(VENV)/.dev
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m mypy
+
+# make bench ARGS="--data_dir=CALLS --model=aec,mine.tflite"
+bench: $(VENV)/.bench
+	@$(PYTHON) -c "import ctypes.util, sys; sys.exit(not ctypes.util.find_library('speexdsp'))" \
+		|| { apt-get update -qq && apt-get install -y -qq libspeexdsp1; } \
+		|| echo "SpeexDSP is left out. To include it: sudo apt-get install libspeexdsp1, or brew install speexdsp"
+	$(PYTHON) -m benchmarks $(ARGS)
+
+$(VENV)/pyvenv.cfg:
+	$(BOOTSTRAP_PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/.base: setup.py | $(VENV)/pyvenv.cfg
+	$(PYTHON) -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.bench: setup.py | $(VENV)/pyvenv.cfg
+	$(PYTHON) -m pip install --quiet --editable ".[bench]"
+	@touch $(VENV)/.base $@
+
+$(VENV)/.dev: setup.py | $(VENV)/pyvenv.cfg
+	$(PYTHON) -m pip install --quiet --editable ".[train,bench,dev]"
+	@touch $(VENV)/.base $(VENV)/.bench $@
