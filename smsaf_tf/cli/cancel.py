@@ -1,5 +1,6 @@
 """Remove the loudspeaker's echo from a recorded call."""
 
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -45,7 +46,9 @@ def run(flags: absl_flags.FlagValues) -> None:
     from smsaf_tf.runtime.model_file import find_model
 
     mic, far = _tracks(flags)
-    outputs = {f"--{name}": Path(flags[name].value).expanduser() for name in ("out", "plot") if flags[name].value}
+    outputs = {
+        flag: Path(os.path.expanduser(path)) for flag, path in (("--out", flags.out), ("--plot", flags.plot)) if path
+    }
     inputs = {"--mic": mic.file.path, "--far": far.file.path, "--model": find_model(flags.model)}
     audio_files.check_outputs(outputs, inputs)
     audio_files.output_format(outputs["--out"])
@@ -79,7 +82,7 @@ def _tracks(flags: absl_flags.FlagValues) -> tuple["Track", "Track"]:
     if flags.far == "":
         raise absl_flags.Error("--far is empty")
     files = {"mic": AudioFile(flags.mic), "far": AudioFile(flags.far or flags.mic)}
-    channels = {name: flags[f"{name}_channel"].value for name in files}
+    channels = {"mic": flags.mic_channel, "far": flags.far_channel}
     for name, file in files.items():
         if (channels[name] or 0) > file.channels:
             raise SmsafError(f"--{name}_channel is {channels[name]}, but {file.path} has only {file.channels}")

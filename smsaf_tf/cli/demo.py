@@ -1,5 +1,6 @@
 """Cancel the echo in a built-in sample call, and write it before and after."""
 
+import os
 import time
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from smsaf_tf.runtime.canceller import EchoCanceller, reduction_db
 
     canceller = EchoCanceller(flags.model, sample.RATE)
-    folder = Path(flags.out_dir).expanduser()
+    folder = Path(os.path.expanduser(flags.out_dir))
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

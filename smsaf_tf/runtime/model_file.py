@@ -15,7 +15,7 @@ SHIPPED_DIR = Path(__file__).parent / "shipped"
 TASKS = {"aec": "an echo canceller", "gsc": "a beamformer"}
 
 _IDENTIFIER = b"TFL3"  # Bytes 4 to 8 of every .tflite.
-# Field numbers in TFLite's FlatBuffers schema. Importing the generated reader would add a tenth of a second to start-up.
+# Field numbers in TFLite's FlatBuffers schema. Importing the generated reader would slow start-up.
 _MODEL_BUFFERS, _MODEL_METADATA = 4, 6
 _METADATA_NAME, _METADATA_BUFFER = 0, 1
 _BUFFER_DATA = 0

@@ -15,7 +15,9 @@ _INT16_MIN, _INT16_MAX = np.array(-32768, np.float32), np.array(32767, np.float3
 
 def as_array(audio: ArrayLike, name: str) -> np.ndarray:
     """`audio` as an array of int16 or of floats. `name` is the argument's, for errors."""
-    if isinstance(audio, bytes | bytearray):
+    if type(audio) is np.ndarray and audio.dtype is INT16:
+        return audio
+    if isinstance(audio, (bytes, bytearray)):
         raise SmsafError(f"{name} is bytes; for 16-bit PCM pass np.frombuffer({name}, np.int16)")
     try:
         array = np.asarray(audio)
@@ -29,12 +31,7 @@ def as_array(audio: ArrayLike, name: str) -> np.ndarray:
 
 def to_float(audio: np.ndarray) -> np.ndarray:
     """int16 or floats of any shape as float32, which may be `audio` itself."""
-    if audio.dtype is FLOAT32:
-        return audio
-    if audio.dtype.kind == "i":
-        return audio.astype(FLOAT32) * _STEP
-    with np.errstate(over="ignore", invalid="ignore"):
-        return audio.astype(FLOAT32)
+    return audio * _STEP if audio.dtype.kind == "i" else audio.astype(FLOAT32, copy=False)
 
 
 def from_float(audio: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -74,6 +74,12 @@ class HopStream:
         """float32 `[channels][samples] -> [samples]`. The caller has checked the shapes."""
         count = len(channels[0])
         inputs, output, start = self._inputs, self._output, self._filled
+        if (stop := start + count) < self._size:  # The commonest case with short chunks, and the cheapest.
+            for index, channel in enumerate(channels):
+                inputs[index][start:stop] = channel
+            self._filled = stop
+            return output[start:stop].copy()
+
         out = np.empty(count, FLOAT32)
         done = 0
         while (until := done + self._size - start) <= count:
