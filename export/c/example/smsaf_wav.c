@@ -1,0 +1,76 @@
+/* WAV in, WAV out, in 10 ms blocks as an audio callback would deliver them. The output lines up with the input. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "smsaf.h"
+#include "wav.h"
+
+enum { BLOCK = 160 };
+
+static const char USAGE[] =
+    "usage: smsaf_wav cancel   MODEL.tflite MIC.wav FAR.wav OUT.wav\n"
+    "       smsaf_wav beamform MODEL.tflite MICS.wav OUT.wav\n";
+
+static smsaf_stream *open_model(const char *path) {
+    size_t size;
+    unsigned char *model = read_file(path, &size);
+    if (!model) return NULL;
+    char error[SMSAF_ERROR_SIZE];
+    smsaf_stream *stream = smsaf_create(model, size, 0, error);
+    free(model);
+    if (!stream) complain(path, error);
+    return stream;
+}
+
+static bool read_input(const char *path, const smsaf_stream *stream, bool mono, wav *audio) {
+    if (!read_wav(path, audio)) return false;
+    if (audio->rate != smsaf_sample_rate(stream)) {
+        fprintf(stderr, "%s: expected %d Hz, got %d Hz\n", path, smsaf_sample_rate(stream), audio->rate);
+        return false;
+    }
+    return !mono || audio->channels == 1 || complain(path, "expected one channel");
+}
+
+/* Cuts the audio to `kept` frames, then pads it with silence to `frames`. */
+static bool pad(wav *audio, size_t kept, size_t frames) {
+    size_t frame_size = (size_t)audio->channels * sizeof(float);
+    float *padded = calloc(frames + 1, frame_size);
+    if (!padded) return complain("smsaf_wav", "out of memory");
+    memcpy(padded, audio->samples, (kept < audio->frames ? kept : audio->frames) * frame_size);
+    free(audio->samples);
+    audio->samples = padded;
+    return true;
+}
+
+/* Works in place, which the library allows. `far_end` is NULL for a beamformer. */
+static bool process(smsaf_stream *stream, const char *model_path, wav *mic, wav *far_end, const char *out_path) {
+    size_t latency = (size_t)smsaf_latency(stream), frames = mic->frames + latency;
+    if (!pad(mic, mic->frames, frames) || (far_end && !pad(far_end, mic->frames, frames))) return false;
+    for (size_t at = 0; at < frames; at += BLOCK) {
+        size_t count = frames - at < BLOCK ? frames - at : BLOCK;
+        const float *in = mic->samples + at * (size_t)mic->channels;
+        float *out = mic->samples + at;
+        int failed = far_end ? smsaf_cancel(stream, in, far_end->samples + at, out, count)
+                             : smsaf_beamform(stream, in, mic->channels, out, count);
+        if (failed) return complain(model_path, smsaf_error(stream));
+    }
+    return write_wav(out_path, mic->samples + latency, mic->frames, mic->rate);
+}
+
+int main(int argc, char **argv) {
+    bool cancel = argc == 6 && strcmp(argv[1], "cancel") == 0;
+    if (!cancel && !(argc == 5 && strcmp(argv[1], "beamform") == 0)) {
+        fputs(USAGE, stderr);
+        return 2;
+    }
+    wav mic = {0}, far_end = {0};
+    smsaf_stream *stream = open_model(argv[2]);
+    bool done = stream && read_input(argv[3], stream, cancel, &mic) &&
+                (!cancel || read_input(argv[4], stream, true, &far_end)) &&
+                process(stream, argv[2], &mic, cancel ? &far_end : NULL, argv[argc - 1]);
+    free(mic.samples);
+    free(far_end.samples);
+    smsaf_destroy(stream);
+    return done ? 0 : 1;
+}

@@ -1,0 +1,41 @@
+/* Echo cancellation and beamforming with an smsaf-tf model. See docs/embedding.md.
+ *
+ * Samples are floats with full scale 1, at smsaf_sample_rate(). A stream belongs to one thread at a time; streams
+ * share nothing. Between create and destroy this library neither allocates nor locks.
+ */
+#ifndef SMSAF_H
+#define SMSAF_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SMSAF_ERROR_SIZE 256
+#define SMSAF_NO_SUPPRESS 1u /* An echo model outputs its linear filter's result, before the suppressor. */
+
+typedef struct smsaf_stream smsaf_stream;
+
+/* Copies the bytes of a .tflite. On failure returns NULL and says why in `error`: NULL or SMSAF_ERROR_SIZE chars. */
+smsaf_stream *smsaf_create(const void *model, size_t size, unsigned flags, char *error);
+void smsaf_destroy(smsaf_stream *stream);
+
+/* Each takes any number of samples and writes as many, smsaf_latency() samples late. `out` may be an input.
+ * `mics` is interleaved, microphone 0 the reference. They return 0, or -1 with the reason in smsaf_error(). */
+int smsaf_cancel(smsaf_stream *stream, const float *mic, const float *far_end, float *out, size_t samples);
+int smsaf_beamform(smsaf_stream *stream, const float *mics, int microphones, float *out, size_t samples);
+
+/* Aims a beamformer by the talker's arrival time at each microphone. NULL, the default, lets it find the talker. */
+int smsaf_steer(smsaf_stream *stream, const float *arrival_seconds, int microphones);
+
+void smsaf_reset(smsaf_stream *stream); /* Forgets all audio heard; keeps the steering. */
+int smsaf_sample_rate(const smsaf_stream *stream);
+int smsaf_latency(const smsaf_stream *stream);
+int smsaf_echo_delay(const smsaf_stream *stream);    /* Samples that the far end is held back; -1 with no tracker. */
+const char *smsaf_error(const smsaf_stream *stream); /* The last failure, or "". */
+
+#ifdef __cplusplus
+}
+#endif
+#endif
