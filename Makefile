@@ -3,7 +3,7 @@ VENV ?= .venv
 BOOTSTRAP_PYTHON ?= python3
 PYTHON = $(VENV)/bin/python
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench apk
 
 demo: $(VENV)/.base
 	$(PYTHON) -m smsaf_tf demo
@@ -22,6 +22,10 @@ bench: $(VENV)/.bench
 		|| { apt-get update -qq && apt-get install -y -qq libspeexdsp1; } \
 		|| echo "SpeexDSP is left out. To include it: sudo apt-get install libspeexdsp1, or brew install speexdsp"
 	$(PYTHON) -m benchmarks $(ARGS)
+
+# Needs Debian 12, and installs its cross compiler and APK tools.
+apk: $(VENV)/.base
+	$(PYTHON) -m android_demo.tools.build_apk
 
 $(VENV)/pyvenv.cfg:
 	$(BOOTSTRAP_PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
