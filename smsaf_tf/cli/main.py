@@ -19,6 +19,8 @@ COMMANDS = (
     "cancel",
     "evaluate",
     "info",
+    "train",
+    "export",
 )
 
 # The extra that installs each optional top-level package.
@@ -118,8 +120,9 @@ def _overview() -> str:
 
 
 def _command_help(name: str, flag_values: flags.FlagValues) -> str:
+    unlisted = getattr(_command(name), "UNLISTED", ())
     lines = [_summary(name), "", f"usage: smsaf {name} [--flag=value ...]", ""]
-    for flag in dict.fromkeys(flag_values[flag_name] for flag_name in flag_values):
+    for flag in dict.fromkeys(flag_values[flag_name] for flag_name in flag_values if flag_name not in unlisted):
         default = "" if flag.default in (None, "", []) else f" (default: {str(flag.default_as_str)[1:-1]})"
         lines.append(f"  --[no]{flag.name}" if flag.boolean else f"  --{flag.name}")
         lines.append(textwrap.indent(textwrap.fill(f"{flag.help}{default}", HELP_WIDTH - 6), " " * 6))

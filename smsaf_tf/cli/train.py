@@ -1,0 +1,45 @@
+"""Train a model, or resume its training."""
+
+import dataclasses
+
+from absl import flags as absl_flags
+
+from smsaf_tf.config import ModelConfig, TrainConfig
+from smsaf_tf.errors import SmsafError
+
+_FIXED_FOR_A_RUN = ("freeze_filter", "loss")  # With the model's settings: the checkpoint or its best score needs them.
+
+
+def define_flags(flag_values: absl_flags.FlagValues) -> None:
+    absl_flags.DEFINE_string(
+        "run_dir", None, "The run's folder. If it holds a run, that resumes, with the flags it had.", flag_values
+    )
+    ModelConfig.define_flags(flag_values)
+    TrainConfig.define_flags(flag_values)
+
+
+def run(flags: absl_flags.FlagValues) -> None:
+    from smsaf_tf.quiet import import_tensorflow
+    from smsaf_tf.training.run_folder import RunFolder
+
+    if not flags.run_dir:
+        raise absl_flags.Error("--run_dir is required")
+    folder = RunFolder(flags.run_dir)
+    stored = folder.read_configs() if folder.config_file.exists() else (None, None)
+    model, config = ModelConfig.from_flags(flags, stored[0]), TrainConfig.from_flags(flags, stored[1])
+    import_tensorflow()
+    from smsaf_tf.models.storage import load_model
+    from smsaf_tf.training.trainer import train
+
+    if stored[0] is None and config.init_from:
+        model = ModelConfig.from_flags(flags, load_model(config.init_from).settings)
+    elif folder.last_file.exists():
+        fixed = [(field.name, stored[0], model) for field in dataclasses.fields(model)]
+        for name, old, new in fixed + [(name, stored[1], config) for name in _FIXED_FOR_A_RUN]:
+            if old is not None and getattr(old, name) != getattr(new, name):
+                raise SmsafError(
+                    f"{folder.path} holds a run with --{name}={getattr(old, name)}, not {getattr(new, name)}; "
+                    "use another --run_dir"
+                )
+    train(model, config, folder)
+    print(f"Export the best weights with: smsaf export --model={folder.path} --out=model.tflite")

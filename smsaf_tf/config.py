@@ -1,0 +1,155 @@
+"""Every setting of a model and of its training, with its flag. Needs no TensorFlow."""
+
+import dataclasses
+import math
+import re
+import typing
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from absl import flags
+
+from smsaf_tf.errors import SmsafError
+
+_Config = TypeVar("_Config", bound="Settings")
+
+
+def setting(default: Any, text: str, choices: tuple[str, ...] = (), least: float = 0, most: float = math.inf) -> Any:
+    """A field with its flag's help and its valid values. Once released, a default never changes its meaning."""
+    return dataclasses.field(default=default, metadata={"help": text, "choices": choices, "range": (least, most)})
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """A group of settings, each of which is a flag of the same name."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, kind = getattr(self, field.name), _kind(field)
+            if value is None and field.default is None:
+                continue
+            choices, (least, most) = field.metadata["choices"], field.metadata["range"]
+            if not isinstance(value, int | float if kind is float else kind):
+                raise SmsafError(f"--{field.name} must be of type {kind.__name__}; got {value!r}")
+            if choices and value not in choices:
+                raise SmsafError(f"--{field.name} must be one of {', '.join(choices)}; got {value!r}")
+            if kind in (int, float) and not (math.isfinite(value) and least <= value <= most):
+                bounds = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:.10g}"
+                raise SmsafError(f"--{field.name} must be {bounds}; got {value}")
+
+    @classmethod
+    def define_flags(cls, flag_values: flags.FlagValues) -> None:
+        define: dict[type, Any] = {
+            **{bool: flags.DEFINE_bool, int: flags.DEFINE_integer},
+            **{float: flags.DEFINE_float, str: flags.DEFINE_string},
+        }
+        for field in dataclasses.fields(cls):
+            choices = f" One of: {', '.join(field.metadata['choices'])}." if field.metadata["choices"] else ""
+            define[_kind(field)](field.name, field.default, field.metadata["help"] + choices, flag_values=flag_values)
+
+    @classmethod
+    def from_flags(cls: type[_Config], flag_values: flags.FlagValues, base: _Config | None = None) -> _Config:
+        """The flags that were given, over `base` or the defaults."""
+        names = [field.name for field in dataclasses.fields(cls) if flag_values[field.name].present]
+        return dataclasses.replace(base or cls(), **{name: flag_values[name].value for name in names})
+
+    @classmethod
+    def from_dict(cls: type[_Config], values: Mapping[str, Any]) -> _Config:
+        """Settings that are absent take their defaults, so what an older release stored still opens."""
+        unknown = sorted(set(values) - {field.name for field in dataclasses.fields(cls)})
+        if unknown:
+            raise SmsafError(f"this smsaf-tf does not know the setting {unknown[0]!r}; upgrade it")
+        return cls(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+def _kind(field: dataclasses.Field) -> Any:
+    return (typing.get_args(field.type) or (field.type,))[0]
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelConfig(Settings):
+    """What a model is. A rule's setting that is None takes that rule's own default."""
+
+    task: str = setting("aec", "Echo cancellation or beamforming.", ("aec", "gsc"))
+    steps: str = setting("PU", "P outputs before the update, PU after it, and PUxN after N updates.")
+
+    rule: str = setting("learned", "The update rule: learned, nlms, kalman, rls or nkf.")
+    head: str = setting("gain", "What the learned rule's outputs mean.", ("direct", "gain", "kalman"))
+    hidden: int | None = setting(None, "Complex units in each GRU: 16 is size S, 32 M and 64 L.", least=2, most=1024)
+    kernel_size: int | None = setting(None, "Bins that a band of the learned rule sees; 1 is diagonal.", least=1)
+    stride: int | None = setting(None, "Bins from one band of the learned rule to the next.", least=1)
+    rule_bands: int | None = setting(None, "The Kalman head's frequency bands.", least=4, most=128)
+    features: str | None = setting(None, "The direct head's inputs.", ("pruned", "full"))
+    step_size: float | None = setting(None, "NLMS's step.")
+    forgetting: float | None = setting(None, "The forgetting factor of a classical rule's running power.", most=1)
+    regularisation: float | None = setting(None, "What a classical rule adds to its normalising power.")
+    transition: float | None = setting(None, "How much of the path Kalman expects to last from hop to hop.", most=1)
+    uncertainty: float | None = setting(None, "Kalman's first uncertainty of each weight.")
+
+    blocks: int = setting(8, "The echo filter's length, in hops of 16 ms.", least=1, most=64)
+    overlap: str = setting("save", "The echo filter's synthesis; the paper adds.", ("save", "add"))
+    constraint: str = setting("none", "Blocks held to a linear convolution each hop.", ("none", "rotating", "full"))
+    nyquist: bool = setting(True, "Model the echo in the top bin. Without it the model is faster.")
+    follow_drift: bool = setting(False, "Slide the echo path with the difference between the two clocks.")
+    track_delay: bool = setting(False, "Find and follow a bulk delay of up to one second.")
+    suppressor_units: int = setting(0, "Units in each GRU of the residual echo suppressor; 0 for none.", most=2048)
+    suppressor_bands: int = setting(64, "The suppressor's frequency bands.", least=8, most=128)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_steps(self.steps)
+        if self.hidden is not None and self.hidden % 2:
+            raise SmsafError(f"--hidden must be even; got {self.hidden}")
+        if self.suppressor_units and self.overlap == "add":
+            raise SmsafError("--suppressor_units needs --overlap=save")
+
+
+def parse_steps(steps: str) -> tuple[int, bool]:
+    """The number of updates a hop, and whether the output comes after them."""
+    match = re.fullmatch(r"P(U(?:x([1-9]))?)?", steps)
+    if not match:
+        raise SmsafError(f"--steps must be P, PU or PUxN with N from 1 to 9; got {steps!r}")
+    return int(match[2] or 1), bool(match[1])
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainConfig(Settings):
+    """How a model is trained."""
+
+    speech_dir: str | None = setting(None, "Any folder of speech. Its train/ and valid/ are honoured; test/ is unused.")
+    noise_dir: str | None = setting(None, "Any folder of noise, likewise. Without it all noise is synthetic.")
+    init_from: str | None = setting(None, "Start from the weights of this shipped model, run folder or .keras file.")
+    freeze_filter: bool = setting(False, "Train only the suppressor, on the cached output of the filter.")
+    loss: str = setting(
+        "supervised",
+        "The paper's two losses, or one that also weighs the talker's spectrum.",
+        ("supervised", "unsupervised", "spectral"),
+    )
+
+    batch_size: int = setting(8, "Streams in a batch.", least=1)
+    min_hops: int = setting(16, "The shortest stretch of truncated backpropagation.", least=2)
+    max_hops: int = setting(32, "The longest stretch.", least=2)
+    scene_seconds: float = setting(12.0, "The length of a simulated scene.", least=1, most=600)
+    learning_rate: float = setting(3e-3, "Adam's highest rate.")
+    beta_2: float = setting(0.99, "Adam's second forgetting factor.", most=0.999999)
+    clip_norm: float = setting(1.0, "The largest norm of a gradient.", least=1e-9)
+    schedule: str = setting(
+        "cosine",
+        "Decay to the end of --max_steps or --max_minutes, or halve the rate whenever validation stalls.",
+        ("cosine", "plateau"),
+    )
+    halve_after: int = setting(10, "Plateau: halve the rate after this many epochs with no better score.", least=1)
+    stop_after: int = setting(30, "Plateau: stop after this many.", least=1)
+    epoch_steps: int = setting(500, "Steps from one validation to the next.", least=1)
+    valid_scenes: int = setting(32, "Scenes in the validation set.", least=1)
+    max_steps: int | None = setting(None, "Stop after this many steps in all.")
+    max_minutes: float | None = setting(None, "Stop after this many minutes of training in all, restarts included.")
+    seed: int = setting(0, "Seeds the first weights, the scenes and the truncation.", most=2**31 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_hops > self.max_hops:
+            raise SmsafError(f"--min_hops ({self.min_hops}) must not exceed --max_hops ({self.max_hops})")

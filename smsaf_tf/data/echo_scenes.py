@@ -1,0 +1,132 @@
+"""Simulated calls, from any folders of speech and noise."""
+
+import os
+
+import numpy as np
+import soxr
+
+from smsaf_tf.data.array_noises import Draw, random_noise
+from smsaf_tf.data.clips import SAMPLE_RATE, EchoClip, Talk
+from smsaf_tf.data.echo_devices import convolve, decibels, echo_of, log_uniform, numbered_room, transducer
+from smsaf_tf.data.recordings import SPLITS
+from smsaf_tf.data.sources import Source
+
+ROOMS = 1500  # For each split; no two splits share one.
+NOISES = 300  # Likewise, as they are costly too.
+TALKER_TO_ECHO_DB = (-20.0, 14.0)
+KINDS = {"double": 0.72, "far": 0.1, "near": 0.07, "headset": 0.11}  # A headset has a far end but no echo.
+
+
+class EchoScenes:
+    """Call it with a scene's number for that scene. The same number always gives the same scene."""
+
+    def __init__(
+        self,
+        speech_dir: str | os.PathLike[str],
+        noise_dir: str | os.PathLike[str] | None,
+        split: str,
+        seconds: float = 12.0,
+        seed: int = 0,
+    ) -> None:
+        self._speech = Source(speech_dir, split)
+        self._recorded_noise: Draw = Source(noise_dir, split) if noise_dir else _white
+        self._split, self._seed = SPLITS.index(split), seed
+        self._samples = round(seconds * SAMPLE_RATE)
+        self._noises: dict[int, np.ndarray] = {}
+
+    def __call__(self, number: int, kind: str | None = None) -> EchoClip:
+        """With `kind`, one of `KINDS`, the scene is of that kind."""
+        rng = np.random.default_rng([self._seed, self._split, number])
+        kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
+        room = numbered_room(self._split * ROOMS + int(rng.integers(ROOMS)))
+        silence = np.zeros(self._samples, np.float32)
+        far = self._idle_far_end(rng) if kind == "near" else self._far_end(rng)
+        colour = transducer(rng, (20, 250), ripple_db=4)
+        near = silence if kind == "far" else _at_unit_level(convolve(self._voice(rng), colour, room.talker))
+
+        if kind == "headset":
+            echo = silence
+        elif kind == "near":
+            echo = echo_of(rng, far, room) * decibels(rng, -10, 25)
+        else:
+            echo = _at_unit_level(echo_of(rng, far, room)) / decibels(rng, *TALKER_TO_ECHO_DB)
+        quiet = rng.random() < 0.4
+        noise = self._noise(rng) * decibels(rng, *((-65, -40) if quiet else (-42, -12)))
+        noise += _white(rng, self._samples) * decibels(rng, -75, -45)
+
+        mixture = near + echo + noise
+        gain = min(decibels(rng, -45, -15) / _level(mixture), decibels(rng, -2, 1) / np.abs(mixture).max())
+        mic = np.clip(gain * mixture, -1, 1)
+        if rng.random() < 0.02:
+            far = _with_burst(rng, far)
+        talk: Talk = "near" if kind in ("near", "headset") else "far" if kind == "far" else "double"
+        return EchoClip(f"{kind}{number}", talk, mic, far, gain * echo, gain * near)
+
+    def _far_end(self, rng: np.random.Generator) -> np.ndarray:
+        if rng.random() < 0.07:  # Music, a video, a notification.
+            far = self._noise(rng) * _turns(rng, self._samples) + rng.choice([0, 1]) * self._voice(rng)
+        else:
+            far = self._voice(rng)
+        far = _at_unit_level(convolve(far, transducer(rng, (20, 300), ripple_db=4)))
+        if rng.random() < 0.55:
+            far += self._noise(rng) * decibels(rng, -60, -15)
+        return np.clip(far * decibels(rng, *((-32, -14) if rng.random() < 0.8 else (-52, -30))), -1, 1)
+
+    def _idle_far_end(self, rng: np.random.Generator) -> np.ndarray:
+        sound = _white(rng, self._samples) if rng.random() < 0.5 else self._noise(rng)
+        return sound * decibels(rng, -95, -52) * np.float32(rng.random() < 0.7)
+
+    def _voice(self, rng: np.random.Generator) -> np.ndarray:
+        """Speech with pauses. Changing its speed makes new voices of a few."""
+        speed = round(log_uniform(rng, 0.8, 1.25), 2) if rng.random() < 0.7 else 1
+        speech = self._speech(rng, int(self._samples * speed) + 2)
+        if speed != 1:
+            speech = soxr.resample(speech, SAMPLE_RATE * speed, SAMPLE_RATE)
+        return speech[: self._samples] * _turns(rng, self._samples)
+
+    def _noise(self, rng: np.random.Generator) -> np.ndarray:
+        number = int(rng.integers(NOISES))
+        if number not in self._noises:
+            own = np.random.default_rng([self._seed, self._split, number, 1])
+            # No babble: whoever speaks in the room is to be heard.
+            self._noises[number] = random_noise(own, _white, self._recorded_noise, self._samples)
+        return np.roll(self._noises[number], rng.integers(self._samples))
+
+
+def _white(rng: np.random.Generator, samples: int) -> np.ndarray:
+    return rng.standard_normal(samples, np.float32)
+
+
+def _turns(rng: np.random.Generator, samples: int) -> np.ndarray:
+    """A gain that is near one while a side talks, and zero in its pauses."""
+    gain, fade = np.ones(samples, np.float32), np.linspace(0, 1, SAMPLE_RATE // 50, dtype=np.float32)
+    if rng.random() < 0.3:
+        return gain
+    position, talking = 0, rng.random() < 0.5
+    while position < samples:
+        length = int(SAMPLE_RATE * (rng.uniform(0.6, 6) if talking else log_uniform(rng, 0.3, 6)))
+        length = min(length, max(samples // 2, 2 * len(fade)))
+        turn = np.full(length, talking * decibels(rng, -5, 3), np.float32)
+        turn[: len(fade)] *= fade
+        turn[-len(fade) :] *= fade[::-1]
+        gain[position : position + length] = turn[: samples - position]
+        position, talking = position + length, not talking
+    return gain
+
+
+def _level(sound: np.ndarray) -> np.float32:
+    """The RMS of the blocks within 20 dB of the loudest, so that pauses do not count."""
+    power = np.square(sound[: len(sound) // 1024 * 1024]).reshape(-1, 1024).mean(axis=1)
+    return np.float32(np.sqrt(power[power >= 0.01 * power.max()].mean()) + 1e-9)
+
+
+def _at_unit_level(sound: np.ndarray) -> np.ndarray:
+    return sound / _level(sound)
+
+
+def _with_burst(rng: np.random.Generator, far: np.ndarray) -> np.ndarray:
+    """A stretch of the reference is overwritten, by silence or by junk that was never played."""
+    far = far.copy()
+    stretch = far[rng.integers(len(far)) :][: int(SAMPLE_RATE * log_uniform(rng, 0.01, 0.4))]
+    stretch[:] = rng.uniform(-1, 1, len(stretch)) * rng.choice([0, 1])
+    return far

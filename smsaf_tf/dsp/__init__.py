@@ -1,0 +1,1 @@
+"""Pure signal functions: complex arithmetic on real pairs, transforms, windows and bands."""

@@ -1,0 +1,1 @@
+"""Filters apply weights and say what they observe. They know no update rule."""

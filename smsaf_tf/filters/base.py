@@ -1,0 +1,56 @@
+"""What a filter shows to a rule, and what the loop asks of a filter."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import tensorflow as tf
+
+from smsaf_tf.dsp.pairs import Complex
+from smsaf_tf.layers.base import Layer, Shapes, State
+
+
+class Observation(NamedTuple):
+    """One hop in the frequency domain: estimate ≈ Σ weights·regressors over the taps, error = desired − estimate."""
+
+    regressors: Complex  # [batch, taps, bins]
+    weights: Complex  # [batch, taps, bins]
+    desired: Complex  # [batch, 1, bins]
+    estimate: Complex  # [batch, 1, bins]
+    error: Complex  # [batch, 1, bins]
+
+
+class Response(NamedTuple):
+    """The filter under one set of weights. `output` is whatever its own `finish` needs."""
+
+    observation: Observation
+    output: Any
+
+
+class Filter(Layer):
+    """A hop is one `begin`, any number of `apply`, and one `finish`.
+
+    Attributes:
+        taps, bins: The shape of the weights.
+        latency: Samples by which the output trails the input.
+        per_tap: The state entries that are `[batch, taps, bins]` and move with the taps when a delay changes.
+    """
+
+    taps: int
+    bins: int
+    latency: int = 0
+    per_tap: tuple[str, ...] = ()
+
+    def state_shapes(self) -> Shapes:
+        raise NotImplementedError
+
+    def begin(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Any, Complex, State]:
+        """Takes in a hop. Returns a frame for `apply`, the weights to start from, and the state for `finish`."""
+        raise NotImplementedError
+
+    def apply(self, frame: Any, weights: Complex) -> Response:
+        """Filters the frame. What the caller leaves unused is pruned from the graph."""
+        raise NotImplementedError
+
+    def finish(self, output: Any, before: Complex, after: Complex, state: State) -> tuple[tf.Tensor, State]:
+        """Turns a response's output into `[batch, hop]` samples, and stores `after`, the updated weights."""
+        raise NotImplementedError

@@ -1,0 +1,122 @@
+"""The multi-delay filter: a long echo path as short blocks in the frequency domain (Soo and Pang, 1990)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from smsaf_tf.dsp import pairs
+from smsaf_tf.dsp.fourier import Fourier
+from smsaf_tf.dsp.pairs import Complex, pair_shapes
+from smsaf_tf.dsp.windows import hann
+from smsaf_tf.filters import drift
+from smsaf_tf.filters.base import Filter, Observation, Response
+from smsaf_tf.layers.base import Shapes, State, serializable
+
+CONSTRAINT_MARGIN = 16  # Samples over which the constraint fades, so that a sliding path can cross between blocks.
+
+
+class Frame(NamedTuple):
+    mic: tf.Tensor  # [batch, 1, hop]
+    desired: Complex  # [batch, 1, bins]
+    regressors: Complex  # [batch, blocks, bins], newest first.
+
+
+@serializable
+class MDFilter(Filter):
+    """Takes `mic` and `far`, each `[batch, hop]`, and gives the microphone less its estimate of the echo.
+
+    Args:
+        blocks: The echo path spans `blocks·hop` samples.
+        overlap: "save", or "add" under a Hann window, as in the paper, which is one hop late.
+        constraint: Which blocks are cut back to a linear convolution before each hop: "none", one in turn
+            ("rotating"), or all ("full").
+        nyquist: Whether the top bin is modelled.
+        follow_drift: Whether the weights slide with the difference between the two clocks.
+    """
+
+    per_tap = ("weights_re", "weights_im", "far_re", "far_im")
+
+    def __init__(
+        self,
+        blocks: int = 8,
+        hop: int = 256,
+        overlap: str = "save",
+        constraint: str = "none",
+        nyquist: bool = True,
+        follow_drift: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if overlap not in ("save", "add"):
+            raise ValueError(f"expected overlap 'save' or 'add'; received {overlap!r}")
+        if constraint not in ("none", "rotating", "full"):
+            raise ValueError(f"expected constraint 'none', 'rotating' or 'full'; received {constraint!r}")
+        self.blocks = self.taps = blocks
+        self.hop = hop
+        self.overlap = overlap
+        self.constraint = constraint
+        self.nyquist = nyquist
+        self.follow_drift = follow_drift
+        self._fourier = Fourier(2 * hop, nyquist)
+        self.bins = self._fourier.bins
+        self.latency = hop if overlap == "add" else 0
+
+    def state_shapes(self) -> Shapes:
+        shapes = {**pair_shapes("weights", self.taps, self.bins), **pair_shapes("far", self.taps, self.bins)}
+        shapes["far_hop"] = (self.hop,)
+        if self.overlap == "add":
+            shapes |= {"mic_hop": (self.hop,), "tail": (self.hop,)}
+        if self.constraint == "rotating":
+            shapes["turn"] = (self.taps, 1)
+        if self.follow_drift:
+            shapes["drift"] = (1,)
+        return shapes
+
+    def begin(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Frame, Complex, State]:
+        mic, far, state = inputs["mic"], inputs["far"], dict(state)
+        newest = self._fourier.forward(tf.concat([state["far_hop"], far], -1)[:, None])
+        regressors = pairs.concat([newest, Complex.read(state, "far").map(lambda part: part[:, :-1])], 1)
+        state |= {**regressors.named("far"), "far_hop": far}
+        window = mic
+        if self.overlap == "add":
+            window, state["mic_hop"] = tf.concat([state["mic_hop"], mic], -1), mic
+
+        weights = Complex.read(state, "weights")
+        if self.follow_drift:
+            weights = drift.slide(weights, state["drift"], self._fourier.size)
+        if self.constraint == "full":
+            weights -= self._wrapped(weights)
+        elif self.constraint == "rotating":
+            earlier = state["turn"][:, :-1]
+            turn = state["turn"] = tf.concat([1 - tf.reduce_sum(earlier, 1, keepdims=True), earlier], 1)  # One-hot.
+            turn = tf.stop_gradient(turn)
+            weights -= self._wrapped((weights * turn).sum(1)) * turn
+        return Frame(mic[:, None], self._fourier.forward(window[:, None]), regressors), weights, state
+
+    def apply(self, frame: Frame, weights: Complex) -> Response:
+        estimate = (weights * frame.regressors).sum(1)
+        if self.overlap == "add":
+            error = frame.desired - estimate
+            output = self._fourier.inverse(error)
+        else:
+            output = frame.mic - self._fourier.inverse(estimate, self.hop)
+            error = self._fourier.forward(output)
+            estimate = frame.desired - error
+        return Response(Observation(frame.regressors, weights, frame.desired, estimate, error), output[:, 0])
+
+    def finish(self, output: tf.Tensor, before: Complex, after: Complex, state: State) -> tuple[tf.Tensor, State]:
+        state = {**state, **after.named("weights")}
+        if self.follow_drift:
+            state["drift"] = drift.follow(state["drift"], before, after, self._fourier.size)
+        if self.overlap == "add":
+            head, tail = tf.split(output * hann(2 * self.hop), 2, axis=-1)
+            output, state["tail"] = head + state["tail"], tail
+        return output, state
+
+    def _wrapped(self, weights: Complex) -> Complex:
+        """The part of each block's impulse response that lies in its second half, and so wraps around."""
+        index = np.arange(self.hop)
+        fade = np.minimum(1, np.minimum(index, self.hop - index) / CONSTRAINT_MARGIN).astype(np.float32)
+        return self._fourier.forward(self._fourier.inverse(weights, self.hop) * fade)

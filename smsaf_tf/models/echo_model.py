@@ -1,0 +1,85 @@
+"""The echo canceller: delay tracker -> adaptive filter -> suppressor."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import tensorflow as tf
+
+from smsaf_tf.config import ModelConfig
+from smsaf_tf.dsp.samples import sanitise
+from smsaf_tf.filters.mdf import MDFilter
+from smsaf_tf.layers.base import Shapes, State, part, prefixed, serializable
+from smsaf_tf.models import suppressor
+from smsaf_tf.models.delay_tracker import DelayTracker
+from smsaf_tf.models.loop import AdaptiveFilter
+from smsaf_tf.models.streaming import Signals, StreamingModel
+from smsaf_tf.rules.registry import make_rule
+
+HOP = 256
+
+
+@serializable
+class EchoModel(StreamingModel):
+    """Takes `mic` and `far`; gives `filtered`, from the adaptive filter, and `out`, from the suppressor if any."""
+
+    hop = HOP
+    exported = ("out", "filtered")
+
+    def __init__(self, settings: ModelConfig, **kwargs: Any) -> None:
+        super().__init__(settings, **kwargs)
+        mdf = MDFilter(
+            settings.blocks, HOP, settings.overlap, settings.constraint, settings.nyquist, settings.follow_drift
+        )
+        self.adaptive = AdaptiveFilter(mdf, make_rule(settings), settings.steps)
+        self.tracker = DelayTracker(HOP) if settings.track_delay else None
+        units, bands = settings.suppressor_units, settings.suppressor_bands
+        self.suppressor = suppressor.Suppressor(units, bands, HOP) if units else None
+        self.built = True
+
+    def input_shapes(self) -> Shapes:
+        return {"mic": (HOP,), "far": (HOP,)}
+
+    def latencies(self) -> dict[str, int]:
+        filtered = self.adaptive.filter.latency
+        return {"filtered": filtered, "out": filtered + (suppressor.LATENCY if self.suppressor else 0)}
+
+    def filter_state_shapes(self) -> Shapes:
+        shapes = self.adaptive.state_shapes()
+        if self.tracker:
+            shapes |= prefixed("tracker", self.tracker.state_shapes())
+            shapes["delay"] = shapes.pop("tracker_delay")  # Apps read it by this name.
+            del shapes["filter_far_hop"]  # The tracker has every earlier hop.
+        return shapes
+
+    def state_shapes(self) -> Shapes:
+        later = prefixed("suppressor", self.suppressor.state_shapes()) if self.suppressor else {}
+        return {**self.filter_state_shapes(), **later}
+
+    def filter_step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
+        """The part of `step` before the suppressor. Its outputs are the suppressor's inputs."""
+        mic, far = sanitise(inputs["mic"]), sanitise(inputs["far"])
+        evidence, following = tf.zeros_like(mic[:, :2]), {}
+        if self.tracker:
+            tracked = {**part("tracker", state), "delay": state["delay"]}
+            aligned, tracked = self.tracker.step(mic, far, tf.nest.map_structure(tf.stop_gradient, tracked))
+            following = {"delay": tracked.pop("delay"), **prefixed("tracker", tracked)}
+            far, evidence = aligned.far, aligned.evidence
+            state = {**self.adaptive.shift_taps(state, aligned.shift), "filter_far_hop": aligned.last_far}
+        adapted, adaptive_state = self.adaptive.step({"mic": mic, "far": far}, state)
+        following |= adaptive_state
+        outputs = {
+            "filtered": adapted.out,
+            "prior": adapted.prior.output,
+            "mic": mic,
+            "far_power": adapted.prior.observation.regressors.power()[:, 0, :HOP],
+            "evidence": evidence,
+        }
+        return outputs, {name: following[name] for name in self.filter_state_shapes()}
+
+    def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
+        signals, following = self.filter_step(inputs, state)
+        out = signals["filtered"]
+        if self.suppressor:
+            out, later = self.suppressor.step(signals, part("suppressor", state))
+            following |= prefixed("suppressor", later)
+        return {"out": out, "filtered": signals["filtered"], "prior": signals["prior"]}, following

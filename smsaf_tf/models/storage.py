@@ -1,0 +1,68 @@
+"""Saving Keras models, and finding them again by name, run folder or file."""
+
+import os
+import zipfile
+from pathlib import Path
+
+import keras
+
+import smsaf_tf
+from smsaf_tf.atomic import replacing
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.models.streaming import StreamingModel
+
+_PACKAGE = Path(smsaf_tf.__file__).parent
+_SHIPPED_DIRS = (_PACKAGE / "checkpoints", _PACKAGE.parent / "export" / "checkpoints")  # In a wheel; in a checkout.
+_BEST = "best.keras"
+
+
+def shipped_checkpoints() -> dict[str, Path]:
+    return {path.parent.name: path for folder in _SHIPPED_DIRS for path in sorted(folder.glob(f"*/{_BEST}"))}
+
+
+def find_checkpoint(source: str | os.PathLike[str]) -> Path:
+    """The `.keras` file of a shipped model's name, of a run folder, or at a path."""
+    shipped, path = shipped_checkpoints(), Path(source).expanduser()
+    if source in shipped:
+        return shipped[str(source)]
+    if source and path.is_dir():
+        if not (path / _BEST).is_file():
+            raise SmsafError(f"{path} is not a training run that has been validated: it has no {_BEST}")
+        return path / _BEST
+    if not path.is_file():
+        raise SmsafError(f"'{source}' is not a run folder, a .keras file or a shipped model ({', '.join(shipped)})")
+    return path
+
+
+def load_model(source: str | os.PathLike[str]) -> StreamingModel:
+    """Opens a shipped model, a run folder's best model, or a `.keras` file."""
+    path = find_checkpoint(source)
+    if path.suffix != ".keras" or not zipfile.is_zipfile(path):
+        raise SmsafError(f"{path} is not a .keras file, or is truncated")
+    try:
+        model = keras.saving.load_model(path, compile=False)
+    except (ValueError, TypeError, KeyError, OSError, zipfile.BadZipFile) as error:
+        reason = str(error).strip().splitlines()[0]
+        raise SmsafError(f"cannot open {path}: {reason}") from error
+    if not isinstance(model, StreamingModel):
+        raise SmsafError(f"{path} is a Keras model, but not one of smsaf-tf's")
+    return model
+
+
+def save_model(model: StreamingModel, path: Path) -> None:
+    with replacing(path) as temporary:
+        model.save(temporary)
+
+
+def copy_weights(source: StreamingModel, target: StreamingModel) -> None:
+    """Copies each part that both models have, so a suppressor can be added to a trained filter."""
+    copied = False
+    for name, layer in vars(target).items():
+        other = getattr(source, name, None)
+        if isinstance(layer, keras.layers.Layer) and layer.weights and other is not None:
+            if [weight.shape for weight in layer.weights] != [weight.shape for weight in other.weights]:
+                raise SmsafError(f"its {name} layer is of another shape than the flags describe")
+            layer.set_weights(other.get_weights())
+            copied = True
+    if not copied:
+        raise SmsafError("it shares no weights with the model that the flags describe")

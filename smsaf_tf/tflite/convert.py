@@ -1,0 +1,75 @@
+"""Traces a model's `step` into a TFLite graph, and stores its description inside."""
+
+import json
+
+import numpy as np
+import tensorflow as tf
+from tensorflow.lite.python import schema_py_generated as schema
+from tensorflow.lite.tools import flatbuffer_utils
+
+from smsaf_tf.data.clips import SAMPLE_RATE
+from smsaf_tf.dsp.fourier import as_matrices
+from smsaf_tf.layers.complex_dense import count_parameters
+from smsaf_tf.models.streaming import StreamingModel
+from smsaf_tf.quiet import native_logs_hidden
+from smsaf_tf.runtime.hop_runner import NEXT_PREFIX, STATE_PREFIX
+from smsaf_tf.runtime.model_file import FORMAT_VERSION, METADATA_NAME
+
+
+def convert(model: StreamingModel, weights: str = "float32") -> bytes:
+    """The content of a `.tflite` file for one stream, not yet checked."""
+    states = model.state_shapes()
+    shapes = {**model.input_shapes(), **{STATE_PREFIX + name: shape for name, shape in states.items()}}
+
+    def step(**tensors: tf.Tensor) -> dict[str, tf.Tensor]:
+        inputs = {name: tensors[name] for name in model.input_shapes()}
+        outputs, state = model.step(inputs, {name: tensors[STATE_PREFIX + name] for name in states})
+        following = {NEXT_PREFIX + STATE_PREFIX + name: state[name] for name in states}
+        return {**{name: outputs[name] for name in model.exported}, **following}
+
+    with as_matrices():
+        specs = {name: tf.TensorSpec([1, *shape], tf.float32, name) for name, shape in shapes.items()}
+        traced = tf.function(step, autograph=False).get_concrete_function(**specs)
+    holder = tf.Module()
+    holder.captured = list(traced.variables)
+    converter = tf.lite.TFLiteConverter.from_concrete_functions([traced], holder)
+    converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
+    if weights != "float32":
+        converter.optimizations = [tf.lite.Optimize.DEFAULT]
+    if weights == "float16":
+        converter.target_spec.supported_types = [tf.float16]
+    with native_logs_hidden():
+        graph = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
+
+    latencies = model.latencies()
+    description = {
+        "format_version": FORMAT_VERSION,
+        "task": model.settings.task,
+        "sample_rate": SAMPLE_RATE,
+        "hop": model.hop,
+        "latency": latencies.pop("out"),
+        **{f"{name}_latency": latency for name, latency in latencies.items()},
+        "parameters": count_parameters(model),
+        "weights": weights,
+        "config": model.settings.to_dict(),
+    }
+    _describe(graph, json.dumps(description))
+    _name_tensors(graph)
+    return bytes(flatbuffer_utils.convert_object_to_bytearray(graph))
+
+
+def _describe(graph: schema.ModelT, text: str) -> None:
+    buffer, entry = schema.BufferT(), schema.MetadataT()
+    buffer.data = np.frombuffer(text.encode(), np.uint8)
+    entry.name, entry.buffer = METADATA_NAME, len(graph.buffers)
+    graph.buffers.append(buffer)
+    graph.metadata = [*(graph.metadata or []), entry]
+
+
+def _name_tensors(graph: schema.ModelT) -> None:
+    """Gives inputs and outputs their signature names, for APIs that know no signatures, and drops all other names."""
+    tensors, signature = graph.subgraphs[0].tensors, graph.signatureDefs[0]
+    for tensor in tensors:
+        tensor.name = b""
+    for entry in (*signature.outputs, *signature.inputs):
+        tensors[entry.tensorIndex].name = entry.name

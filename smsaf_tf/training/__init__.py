@@ -1,0 +1,1 @@
+"""Truncated backpropagation through time, with its losses, schedules and checkpoints."""

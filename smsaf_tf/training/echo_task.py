@@ -1,0 +1,141 @@
+"""Training an echo canceller: its filter, its suppressor, or both."""
+
+from collections.abc import Callable, Mapping
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from smsaf_tf.config import TrainConfig
+from smsaf_tf.data.clips import EchoClip
+from smsaf_tf.data.echo_scenes import EchoScenes
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.layers.base import Shapes, State, zero_state
+from smsaf_tf.models import suppressor
+from smsaf_tf.models.echo_model import HOP, EchoModel
+from smsaf_tf.models.streaming import Signals, scan
+from smsaf_tf.training.losses import log_error, power, ratio_db, spectral_error
+from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes
+
+NOISE_KEPT = 0.2  # The suppressor's target keeps the room's noise at −14 dB: steady, rather than gated.
+REMOVAL_WEIGHT = 1.5  # What removing the talker costs, beyond what leaving as much echo does.
+SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
+REPLAYS, REPLAY_SCENES = 6, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
+
+
+class EchoTask(Task):
+    """Trains every weight of the model."""
+
+    model: EchoModel
+
+    def __init__(self, model: EchoModel, config: TrainConfig) -> None:
+        super().__init__(model, config)
+        if model.suppressor and config.loss != "spectral":
+            raise SmsafError("--suppressor_units needs --loss=spectral")
+        self.carry_over = 0.15 if config.loss == "spectral" else 0.0
+
+    def clips(self, split: str) -> Callable[[int], EchoClip]:
+        config = self.config
+        if not config.speech_dir:
+            raise SmsafError("--speech_dir is required")
+        seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.
+        return EchoScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed)
+
+    def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
+        clips = self.clips(split)
+        return numbered_scenes(lambda number: self._scene(clips(number)), first)
+
+    def _scene(self, clip: EchoClip) -> Scene:
+        """Each target is as late as the output that it judges."""
+        assert clip.echo is not None and clip.near is not None
+        late, noise = self.model.latencies(), clip.mic - clip.echo - clip.near
+        scene = {"mic": in_hops(clip.mic, HOP), "far": in_hops(clip.far, HOP)}
+        scene["echo"] = in_hops(clip.echo, HOP, late["filtered"])
+        scene["echo_free"] = in_hops(clip.mic - clip.echo, HOP, late["filtered"])
+        if self.config.loss == "spectral":
+            scene["noise"] = in_hops(noise, HOP, late["filtered"])
+            scene["talker"] = in_hops(clip.near + NOISE_KEPT * noise, HOP, late["out"])
+            # Between the talker's level and the microphone's, so that a quiet talker under a loud echo still counts.
+            level = np.sqrt(clip.mic.std() * max(clip.near.std(), 0.3 * clip.mic.std())) + 1e-6
+            scene["gain"] = np.full((len(scene["mic"]), 1), 1 / level, np.float32)
+        return scene
+
+    def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
+        if self.config.loss == "unsupervised":
+            return log_error(outputs["filtered"])
+        if self.config.loss == "supervised":
+            return log_error(outputs["filtered"] - signals["echo_free"])
+        loss = self._filter_loss(signals, outputs)
+        return loss + self._suppressor_loss(signals, outputs) if self.model.suppressor else loss
+
+    def _filter_loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
+        """Judges the error before the update too: that one cannot be improved by nulling the hop at hand."""
+        wanted, gain = signals["echo_free"], signals["gain"]
+        floor = 3e-4 * (power(wanted) + power(signals["echo"])) + 0.2 * power(signals["noise"])
+        loss = log_error(outputs["filtered"] - wanted, floor)
+        if not self.model.latencies()["filtered"]:
+            loss = 0.5 * (loss + log_error(outputs["prior"] - wanted, floor))
+        return 0.5 * loss + tf.math.log(spectral_error(gain * outputs["filtered"], gain * wanted, 1.0) + 3e-3)
+
+    def _suppressor_loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
+        """The logarithmic term asks for what the spectral one barely sees: true silence, and a clean talker intact."""
+        out, talker = signals["gain"] * outputs["out"], signals["gain"] * signals["talker"]
+        exact = log_error(out - talker, 1e-3 * power(talker) + 1e-6)
+        return SUPPRESSOR_WEIGHT * spectral_error(out, talker, REMOVAL_WEIGHT) + 0.25 * exact
+
+    def scores(self, signals: Signals, outputs: Signals) -> dict[str, tf.Tensor]:
+        scores = {"erle_db": ratio_db(signals["echo"], outputs["filtered"] - signals["echo_free"])}
+        if not self.model.latencies()["filtered"]:
+            scores["prior_erle_db"] = ratio_db(signals["echo"], outputs["prior"] - signals["echo_free"])
+        if self.model.suppressor:
+            scores["talker_db"] = ratio_db(signals["talker"], outputs["out"] - signals["talker"])
+        return scores
+
+
+class SuppressorTask(EchoTask):
+    """Trains the suppressor alone. The filter runs in the data pipeline, once for several uses of a scene."""
+
+    def __init__(self, model: EchoModel, config: TrainConfig) -> None:
+        super().__init__(model, config)
+        if not model.suppressor:
+            raise SmsafError("--freeze_filter leaves nothing to train without --suppressor_units")
+        self._suppressor = model.suppressor
+
+    def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
+        batch = 4
+
+        @tf.function(jit_compile=True, autograph=False)
+        def filtered(scenes: Signals) -> Signals:
+            state = zero_state(self.model.filter_state_shapes(), batch)
+            outputs, _ = scan(self.model.filter_step, {name: scenes[name] for name in ("mic", "far")}, state)
+            return {**outputs, "talker": scenes["talker"], "gain": scenes["gain"]}
+
+        scenes = super().scenes(split, first).batch(batch, drop_remainder=True).map(filtered).unbatch()
+        if split != "train":
+            return scenes
+        replayed = scenes.flat_map(lambda scene: tf.data.Dataset.from_tensors(scene).repeat(REPLAYS))
+        pool = min(REPLAY_SCENES, 16 * self.config.batch_size)
+        return replayed.shuffle(REPLAYS * pool, seed=self.config.seed).prefetch(8)
+
+    def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
+        return self._suppressor_loss(signals, outputs)
+
+    def scores(self, signals: Signals, outputs: Signals) -> dict[str, tf.Tensor]:
+        return {"talker_db": ratio_db(signals["talker"], outputs["out"] - signals["talker"])}
+
+    def variables(self) -> list[keras.Variable]:
+        return self._suppressor.trainable_variables
+
+    def input_names(self) -> tuple[str, ...]:
+        return suppressor.INPUTS
+
+    def state_shapes(self) -> Shapes:
+        return self._suppressor.state_shapes()
+
+    def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
+        out, state = self._suppressor.step(inputs, state)
+        return {"out": out}, state
+
+
+def echo_task(model: EchoModel, config: TrainConfig) -> Task:
+    return (SuppressorTask if config.freeze_filter else EchoTask)(model, config)

@@ -1,0 +1,71 @@
+"""What the trainer asks of a task."""
+
+from collections.abc import Callable, Mapping
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from smsaf_tf.config import TrainConfig
+from smsaf_tf.layers.base import Shapes, State
+from smsaf_tf.models.streaming import Signals, StreamingModel
+
+Scene = dict[str, np.ndarray]  # Float32 signals `[hops, ...]`: the model's inputs and the loss's targets.
+
+
+class Task:
+    """Joins a model to its data and its loss.
+
+    Attributes:
+        carry_over: The chance that a stream keeps its state into its next scene. That teaches a model to recover from
+            anything, and to run for longer than a scene lasts.
+    """
+
+    carry_over = 0.0
+
+    def __init__(self, model: StreamingModel, config: TrainConfig) -> None:
+        self.model = model
+        self.config = config
+
+    def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
+        """Endless scenes of "train" or "valid", from number `first`. Validation scenes are all of one length."""
+        raise NotImplementedError
+
+    def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
+        """`[batch]`, for one stretch. Signals and outputs are `[batch, hops, ...]`, and zero after its end."""
+        raise NotImplementedError
+
+    def scores(self, signals: Signals, outputs: Signals) -> dict[str, tf.Tensor]:
+        """Figures to log, each `[batch]`, for whole validation scenes; NaN where one does not apply."""
+        return {}
+
+    def variables(self) -> list[keras.Variable]:
+        return self.model.trainable_variables
+
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(self.model.input_shapes())
+
+    def state_shapes(self) -> Shapes:
+        return self.model.state_shapes()
+
+    def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
+        return self.model.step(inputs, state)
+
+
+def numbered_scenes(make: Callable[[int], Scene], first: int) -> tf.data.Dataset:
+    """Scenes `first`, `first + 1` and so on, made in parallel and ahead of need."""
+    example = make(first)
+
+    def scene(number: tf.Tensor) -> Signals:
+        arrays = tf.numpy_function(lambda n: list(make(int(n)).values()), [number], [tf.float32] * len(example))
+        return {
+            name: tf.ensure_shape(array, [None, *value.shape[1:]])
+            for (name, value), array in zip(example.items(), arrays, strict=True)
+        }
+
+    return tf.data.Dataset.range(first, 2**62).map(scene, num_parallel_calls=2).prefetch(8)
+
+
+def in_hops(signal: np.ndarray, hop: int, delay: int = 0) -> np.ndarray:
+    """`[samples]` -> `[hops, hop]`, so many samples late."""
+    return np.pad(signal, (delay, 0))[: len(signal) // hop * hop].reshape(-1, hop).astype(np.float32)

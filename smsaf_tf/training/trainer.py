@@ -1,0 +1,140 @@
+"""The training loop: stretches, validation, checkpoints and logs."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+from tqdm import tqdm
+
+from smsaf_tf.config import ModelConfig, TrainConfig
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.layers.complex_dense import count_parameters
+from smsaf_tf.models import StreamingModel, build_model
+from smsaf_tf.models.storage import copy_weights, load_model, save_model
+from smsaf_tf.training import schedule
+from smsaf_tf.training.echo_task import echo_task
+from smsaf_tf.training.run_folder import RunFolder
+from smsaf_tf.training.schedule import Progress
+from smsaf_tf.training.streams import Streams
+from smsaf_tf.training.stretch import Learner
+from smsaf_tf.training.task import Task
+from smsaf_tf.training.validation import Validation
+
+TASKS: dict[str, Callable[[Any, TrainConfig], Task]] = {
+    "aec": echo_task,
+}
+CHECKPOINT_SECONDS = 30
+LOG_STEPS = 20
+MAX_SKIPS_IN_A_ROW = 100
+
+
+def train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder) -> Progress:
+    """Trains in `folder`, from where its last checkpoint stopped if it has one."""
+    keras.utils.set_random_seed(config.seed)
+    model = build_model(model_config)
+    task = TASKS[model_config.task](model, config)
+    if not task.variables():
+        raise SmsafError(f"--rule={model_config.rule} has no weights to train")
+    learner = Learner(task)
+    stored = [*model.weights, *learner.optimizer.variables]
+    resuming = folder.last_file.exists()
+    progress = folder.restore_last(stored) if resuming else Progress()
+    if resuming:
+        print(f"Resuming {folder.path} from step {progress.steps}, after {progress.seconds / 60:.1f} minutes.")
+    elif config.init_from:
+        _initialise(model, config.init_from)
+    if schedule.finished(progress, config) and progress.validated_at == progress.steps:
+        print("This run has finished. Raise --max_minutes or --max_steps to train on.")
+        return progress
+
+    # Bad data fails here, before anything is written.
+    validation, scenes = Validation(task), task.scenes("train", progress.scenes)
+    with folder.claimed():
+        folder.write_configs(model_config, config)
+        print(f"Training {count_parameters(model):,} parameters in {folder.path}", flush=True)
+        run = _Run(task, learner, validation, folder, progress, stored)
+        try:
+            run.loop(scenes)
+        finally:
+            run.checkpoint()
+    return progress
+
+
+def _initialise(model: StreamingModel, source: str) -> None:
+    try:
+        copy_weights(load_model(source), model)
+    except SmsafError as error:
+        raise SmsafError(f"--init_from={source}: {error}") from error
+
+
+class _Run:
+    def __init__(
+        self, task: Task, learner: Learner, validation: Validation, folder: RunFolder, progress: Progress, stored: list
+    ) -> None:
+        self._task, self._config, self._learner, self._validation = task, task.config, learner, validation
+        self._folder, self._progress, self._stored = folder, progress, stored
+        self._writer = tf.summary.create_file_writer(str(folder.logs))
+        self._saved_at = -np.inf
+        self._paces: list[float] = []  # Seconds a frame in each step since the last validation.
+
+    def loop(self, scenes: tf.data.Dataset) -> None:
+        config, progress = self._config, self._progress
+        rng = np.random.default_rng([config.seed, progress.steps])
+        streams = Streams(scenes.as_numpy_iterator(), config.batch_size, config.max_hops, self._task.carry_over, rng)
+        first_scene, skips, losses = progress.scenes, 0, []
+        with tqdm(initial=progress.steps, total=config.max_steps, unit="step", disable=None) as bar:
+            while not schedule.finished(progress, config):
+                started = time.monotonic()
+                hops = int(rng.integers(config.min_hops, config.max_hops + 1))
+                rate = schedule.learning_rate(progress, config)
+                loss = self._learner.learn(*streams.read(hops), hops, rate)
+                skips = skips + 1 if loss is None else 0
+                if skips >= MAX_SKIPS_IN_A_ROW:
+                    raise SmsafError(f"{skips} steps in a row were not finite; try a lower --learning_rate")
+                losses += [] if loss is None else [loss]
+                progress.steps += 1
+                progress.skipped += loss is None
+                progress.frames += hops * config.batch_size
+                progress.scenes = first_scene + streams.scenes_read
+                self._paces.append((time.monotonic() - started) / (hops * config.batch_size))
+                bar.update()
+                if len(losses) >= LOG_STEPS:
+                    self._log("train", {"loss": float(np.mean(losses)), "learning_rate": rate})
+                    bar.set_postfix_str(f"loss {np.mean(losses):.3f}, {schedule.share_done(progress, config):.0%} done")
+                    losses = []
+                if progress.steps % config.epoch_steps == 0:
+                    self._validate()
+                progress.seconds += time.monotonic() - started
+                if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
+                    self.checkpoint()
+        if progress.validated_at != progress.steps:
+            self._validate()
+
+    def checkpoint(self) -> None:
+        self._folder.save_last(self._stored, self._progress)
+        self._writer.flush()
+        self._saved_at = time.monotonic()
+
+    def _validate(self) -> None:
+        self.checkpoint()  # Validating can take a while.
+        progress, scores = self._progress, self._validation()
+        best = progress.record(scores["loss"], self._config)
+        if best:
+            save_model(self._task.model, self._folder.best_file)
+        self.checkpoint()
+        paces = self._paces[1:] or self._paces  # The first step compiles.
+        speed = {"frames_per_second": 1 / float(np.mean(paces))} if paces else {}
+        self._log("valid", scores)
+        self._log("train", speed)
+        figures = ", ".join(f"{name} {value:.5g}" for name, value in {**scores, **speed}.items())
+        notes = f", {progress.skipped} steps skipped as not finite" * bool(progress.skipped) + " (best)" * best
+        tqdm.write(f"step {progress.steps}, {progress.seconds / 60:.1f} min: {figures}{notes}")
+        self._paces = []
+
+    def _log(self, group: str, values: dict[str, float]) -> None:
+        with self._writer.as_default(step=self._progress.steps):
+            for name, value in values.items():
+                tf.summary.scalar(f"{group}/{name}", value)
