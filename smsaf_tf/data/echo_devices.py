@@ -11,7 +11,6 @@ from smsaf_tf.data.array_rooms import ArrayRoom, DiffuseField
 from smsaf_tf.data.clips import SAMPLE_RATE
 
 LIBRARY_LEAD = 40  # Samples that pyroomacoustics puts before the direct sound, for its fractional delays.
-MAX_DELAY_SECONDS = 0.97
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,7 +95,7 @@ def compression(rng: np.random.Generator, sound: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(sound)) / block, np.arange(len(gain)), gain).astype(np.float32)
 
 
-def echo_of(rng: np.random.Generator, far: np.ndarray, room: Room) -> np.ndarray:
+def echo_of(rng: np.random.Generator, far: np.ndarray, room: Room, max_delay_seconds: float) -> np.ndarray:
     """The echo at an arbitrary level. The device may move, change its volume, slip in time and drift."""
     played, colour = distort(rng, far), transducer(rng, (70, 700), ripple_db=6)
     seconds = np.arange(len(far), dtype=np.float32) / SAMPLE_RATE
@@ -116,10 +115,10 @@ def echo_of(rng: np.random.Generator, far: np.ndarray, room: Room) -> np.ndarray
         ppm = rng.uniform(-160, 160) * rng.choice([0.3, 1])
         echo = np.pad(soxr.resample(echo, SAMPLE_RATE, SAMPLE_RATE * (1 + 1e-6 * ppm)), (0, len(far) // 1000))
 
-    delay = rng.uniform(0, rng.choice([0.03, 0.2, 0.4, MAX_DELAY_SECONDS], p=[0.2, 0.45, 0.2, 0.15]))
+    delay = rng.uniform(0, min(max_delay_seconds, rng.choice([0.03, 0.2, 0.4, np.inf], p=[0.2, 0.45, 0.2, 0.15])))
     delayed = _delayed(echo[: len(far)], delay)
     if rng.random() < 0.12:
-        later = np.clip(delay + rng.choice([-1, 1]) * log_uniform(rng, 0.002, 0.4), 0, MAX_DELAY_SECONDS)
+        later = np.clip(delay + rng.choice([-1, 1]) * log_uniform(rng, 0.002, 0.4), 0, max_delay_seconds)
         jump = rng.integers(len(far))
         delayed[jump:] = _delayed(echo[: len(far)], later)[jump:]
     return delayed

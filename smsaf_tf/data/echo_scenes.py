@@ -13,6 +13,8 @@ from smsaf_tf.data.sources import Source
 
 ROOMS = 1500  # For each split; no two splits share one.
 NOISES = 300  # Likewise, as they are costly too.
+SHORT_DELAY_SECONDS = 0.028  # What a filter spans with room to spare.
+LONG_DELAY_SECONDS = 0.97  # What the delay tracker finds.
 TALKER_TO_ECHO_DB = (-20.0, 14.0)
 KINDS = {"double": 0.72, "far": 0.1, "near": 0.07, "headset": 0.11}  # A headset has a far end but no echo.
 
@@ -27,10 +29,12 @@ class EchoScenes:
         split: str,
         seconds: float = 12.0,
         seed: int = 0,
+        max_delay_seconds: float = SHORT_DELAY_SECONDS,
     ) -> None:
         self._speech = Source(speech_dir, split)
         self._recorded_noise: Draw = Source(noise_dir, split) if noise_dir else _white
         self._split, self._seed = SPLITS.index(split), seed
+        self._max_delay = max_delay_seconds
         self._samples = round(seconds * SAMPLE_RATE)
         self._noises: dict[int, np.ndarray] = {}
 
@@ -47,9 +51,9 @@ class EchoScenes:
         if kind == "headset":
             echo = silence
         elif kind == "near":
-            echo = echo_of(rng, far, room) * decibels(rng, -10, 25)
+            echo = echo_of(rng, far, room, self._max_delay) * decibels(rng, -10, 25)
         else:
-            echo = _at_unit_level(echo_of(rng, far, room)) / decibels(rng, *TALKER_TO_ECHO_DB)
+            echo = _at_unit_level(echo_of(rng, far, room, self._max_delay)) / decibels(rng, *TALKER_TO_ECHO_DB)
         quiet = rng.random() < 0.4
         noise = self._noise(rng) * decibels(rng, *((-65, -40) if quiet else (-42, -12)))
         noise += _white(rng, self._samples) * decibels(rng, -75, -45)

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from smsaf_tf.config import TrainConfig
 from smsaf_tf.data.clips import EchoClip
-from smsaf_tf.data.echo_scenes import EchoScenes
+from smsaf_tf.data.echo_scenes import LONG_DELAY_SECONDS, SHORT_DELAY_SECONDS, EchoScenes
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.layers.base import Shapes, State, zero_state
 from smsaf_tf.models import suppressor
@@ -39,7 +39,8 @@ class EchoTask(Task):
         if not config.speech_dir:
             raise SmsafError("--speech_dir is required")
         seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.
-        return EchoScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed)
+        delay = LONG_DELAY_SECONDS if self.model.tracker else SHORT_DELAY_SECONDS
+        return EchoScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed, delay)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         clips = self.clips(split)
