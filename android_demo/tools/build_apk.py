@@ -19,6 +19,7 @@ ABI = "arm64-v8a"
 PAGE_BYTES = 16384
 _ALIGNMENT_FIELD = 0xD935  # The zip extra field in which apksigner looks for an entry's alignment.
 _LOCAL_HEADER_BYTES = 30
+_MAPPED = 'android:extractNativeLibs="false"'
 
 
 def build_apk(apk: Path, model: str | Path = "aec") -> None:
@@ -43,7 +44,9 @@ def _setting(name: str) -> str:
 def _link_resources(work: Path) -> Path:
     """Also writes R.java."""
     manifest = (APP / "AndroidManifest.xml").read_text()
-    (work / "manifest.xml").write_text(manifest.replace("<manifest ", f'<manifest package="{_setting("namespace")}" '))
+    for element, added in {"<manifest": f'package="{_setting("namespace")}"', "<application": _MAPPED}.items():
+        manifest = manifest.replace(element, f"{element} {added}")  # As Gradle does.
+    (work / "manifest.xml").write_text(manifest)
     run("aapt2", "compile", "--dir", APP / "res", "-o", work / "res.zip")
     options = {
         "--min-sdk-version": _setting("minSdk"),

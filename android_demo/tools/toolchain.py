@@ -102,7 +102,7 @@ def debug_keystore() -> Path:
     """A key made on this machine, with Android's customary debug password. Kept, so that updates install."""
 
     def generate(work: Path) -> Path:
-        options = "-genkeypair -keyalg RSA -keysize 2048 -validity 10000 -alias debug -storepass android -dname CN=Debug"
+        options = "-genkeypair -keyalg RSA -validity 10000 -alias debug -storepass android -dname CN=Debug"
         run("keytool", *options.split(), "-keystore", work / "key")
         return work / "key"
 
@@ -111,7 +111,11 @@ def debug_keystore() -> Path:
 
 def cmake(source: Path, build: Path, *arguments: str, arm64: bool = False) -> Path:
     """Configures and builds a CMake project, and returns `build`."""
-    cross = ["-DCMAKE_SYSTEM_NAME=Linux", "-DCMAKE_SYSTEM_PROCESSOR=aarch64", "-DCMAKE_C_COMPILER=aarch64-linux-gnu-gcc"]
+    cross = [
+        "-DCMAKE_SYSTEM_NAME=Linux",
+        "-DCMAKE_SYSTEM_PROCESSOR=aarch64",
+        "-DCMAKE_C_COMPILER=aarch64-linux-gnu-gcc",
+    ]
     run("cmake", "-S", source, "-B", build, "-DCMAKE_BUILD_TYPE=Release", *(cross if arm64 else []), *arguments)
     run("cmake", "--build", build)
     return build

@@ -5,7 +5,6 @@
 
     <application
         android:allowBackup="false"
-        android:extractNativeLibs="false"
         android:icon="@drawable/icon"
         android:label="@string/app_name"
         android:theme="@android:style/Theme.Material.Light.NoActionBar">

@@ -1,0 +1,25 @@
+#ifndef CHECK_H
+#define CHECK_H
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "smsaf.h"
+#include "wav.h"
+
+#define CHECK(condition) ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
+
+/* The model's bytes are freed at once, which the library must survive. */
+static inline smsaf_stream *open_stream(const char *path, unsigned flags) {
+    size_t size;
+    char error[SMSAF_ERROR_SIZE];
+    unsigned char *model = read_file(path, &size);
+    CHECK(model);
+    smsaf_stream *stream = smsaf_create(model, size, flags, error);
+    free(model);
+    if (!stream) complain(path, error);
+    CHECK(stream);
+    return stream;
+}
+
+#endif

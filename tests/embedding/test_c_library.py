@@ -1,0 +1,240 @@
+"""export/c against the Python package: on this machine, on an emulated arm64, and under the sanitizers."""
+
+import dataclasses
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import smsaf_tf
+from android_demo.tools import toolchain
+from smsaf_tf.runtime import sample
+from smsaf_tf.runtime.model_file import find_model
+from tests.runtime.stand_in import write_stand_in
+
+SOURCE = Path(__file__).parent / "c"
+RATE = sample.RATE
+TOLERANCE = 1e-4
+ARRIVAL_SAMPLES = [0, 2, 3, 5]
+# What XNNPACK reads to choose its kernels. The emulator would otherwise show it the host's file.
+CORTEX_A76 = """processor\t: {}
+Features\t: fp asimd aes pmull sha1 sha2 crc32 atomics fphp asimdhp cpuid asimdrdm lrcpc dcpop asimddp
+CPU implementer\t: 0x41
+CPU architecture: 8
+CPU variant\t: 0x4
+CPU part\t: 0xd0b
+CPU revision\t: 1
+
+"""
+
+
+@dataclasses.dataclass
+class Build:
+    folder: Path
+    launcher: tuple = ()
+
+    def run(self, program, *arguments):
+        return toolchain.run(*self.launcher, self.folder / program, *map(str, arguments))
+
+    def refusal(self, *arguments):
+        """What the example says when it fails cleanly."""
+        result = subprocess.run([self.folder / "smsaf_wav", *arguments], capture_output=True, text=True)
+        assert result.returncode == 1 and "Sanitizer" not in result.stderr, result.stderr
+        assert "runtime error" not in result.stderr
+        return result.stderr
+
+    def stream(self, folder, model, channels, flags=0, arrivals=()):
+        soundfile.write(folder / "in.wav", channels, RATE, "FLOAT")
+        printed = self.run("stream", find_model(model), flags, folder / "in.wav", folder / "out.wav", *arrivals)
+        latency, delay = map(int, printed.split())
+        return soundfile.read(folder / "out.wav", dtype="float32")[0], latency, delay
+
+
+@pytest.fixture(scope="module")
+def host(host_runtime, tmp_path_factory):
+    return Build(toolchain.cmake(SOURCE, tmp_path_factory.mktemp("host"), host_runtime, "-DCOUNT_CALLS=ON"))
+
+
+@pytest.fixture(scope="module")
+def sanitized(host_runtime, tmp_path_factory):
+    flags = "-DCMAKE_C_FLAGS=-g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+    return Build(toolchain.cmake(SOURCE, tmp_path_factory.mktemp("sanitized"), host_runtime, flags))
+
+
+@pytest.fixture(scope="module")
+def arm64(tools, tmp_path_factory):
+    root = tmp_path_factory.mktemp("sysroot")
+    (root / "lib").symlink_to("/usr/aarch64-linux-gnu/lib")
+    (root / "proc").mkdir()
+    (root / "proc/cpuinfo").write_text("".join(CORTEX_A76.format(core) for core in range(os.cpu_count())))
+    runtime = f"-DTFLITE_LIBRARY={toolchain.runtime('aarch64')}"
+    folder = toolchain.cmake(SOURCE, tmp_path_factory.mktemp("arm64"), runtime, arm64=True)
+    return Build(folder, ("qemu-aarch64", "-cpu", "cortex-a76", "-L", root))
+
+
+@pytest.fixture(params=["host", "arm64", "sanitized"])
+def build(request):
+    return request.getfixturevalue(request.param)
+
+
+def call():
+    """`[samples, 2]`: the microphone and the far end, through echo alone and then double talk."""
+    return np.stack([sample.load("mic"), sample.load("far")], axis=1)[: 8 * RATE]
+
+
+def array_scene():
+    """`[samples, 4]`: a talker, noise from the other side, and each microphone's own hiss."""
+    speech = sample.load("far")[: 3 * RATE]
+    random = np.random.default_rng(0)
+    noise = random.normal(0, 0.02, len(speech))
+    channels = np.stack([np.roll(speech, lag) + np.roll(noise, -lag) for lag in ARRIVAL_SAMPLES], axis=1)
+    return (channels + random.normal(0, 0.002, channels.shape)).astype(np.float32)
+
+
+def assert_matches(out, expected):
+    assert np.abs(expected).max() > 100 * TOLERANCE
+    print(f"largest difference from Python: {np.abs(out - expected).max():.1e}")
+    np.testing.assert_allclose(out, expected, rtol=0, atol=TOLERANCE)
+
+
+@pytest.mark.parametrize(
+    "target, suppress", [("host", True), ("host", False), ("arm64", True), ("sanitized", True)], ids=str
+)
+def test_cancels_as_python_does(target, suppress, request, tmp_path):
+    out, latency, delay = request.getfixturevalue(target).stream(tmp_path, "aec", call(), flags=int(not suppress))
+    python = smsaf_tf.EchoCanceller(suppress=suppress)
+    assert_matches(out, python.process(*call().T))
+    assert (latency, 1000 * delay / RATE) == (python.latency, python.delay_ms)
+
+
+@pytest.mark.parametrize("steered", [False, True])
+def test_beamforms_as_python_does(build, steered, tmp_path):
+    mics, arrivals = array_scene(), np.array(ARRIVAL_SAMPLES) / RATE
+    out, latency, _ = build.stream(tmp_path, "gsc", mics, arrivals=arrivals if steered else ())
+    python = smsaf_tf.Beamformer(mics.shape[1])
+    if steered:
+        python.steer(np.exp(-2j * np.pi * np.outer(arrivals, np.fft.rfftfreq(1024, 1 / RATE))))
+    assert_matches(out, python.process(mics))
+    assert latency == python.latency
+
+
+def test_reads_only_top_level_keys_of_the_description(sanitized, tmp_path):
+    decoys = {"config": {"latency": 1, "filtered_latency": 2}, "weights": 'a "latency": 3, }\\', "task": "aec"}
+    model = write_stand_in(tmp_path / "decoys.tflite", **decoys)
+    content = model.read_bytes()
+    head, tail = content.index(b'"latency": 192'), content.index(b"2}}") + 2
+    first, rest = content[head:tail].split(b', "parameters"')
+    model.write_bytes(content[:head] + b'"parameters"' + rest + b", " + first + content[tail:])  # The real keys last.
+    mic, far = call().T
+    out, latency, delay = sanitized.stream(tmp_path, model, call())
+    assert (latency, delay) == (256 + 192, len(mic))
+    np.testing.assert_array_equal(out[latency:], (mic - far)[:-latency])
+
+
+def test_a_state_that_is_passed_straight_on_keeps_its_old_value(sanitized, stand_in, tmp_path):
+    # Swapping two names makes the reported delay the state that copies the hop counter from one hop before.
+    content = stand_in.read_bytes().replace(b"state_delay", b"state_?????").replace(b"state_older", b"state_delay")
+    (tmp_path / "swapped.tflite").write_bytes(content.replace(b"state_?????", b"state_older"))
+    assert sanitized.stream(tmp_path, tmp_path / "swapped.tflite", call())[2] == len(call()) - 256
+
+
+@pytest.mark.parametrize("model", ["aec", "gsc"])
+def test_neither_allocates_nor_locks_while_processing(host, model):
+    printed = host.run("count_calls", find_model(model))
+    print(printed)
+    counts = {phase: tuple(map(float, numbers)) for phase, *numbers in map(str.split, printed.splitlines())}
+    assert min(counts["create"]) > 0  # The counters work.
+    assert counts["library"] == (0, 0)
+
+
+def test_wrong_calls_are_refused(sanitized):
+    sanitized.run("misuse", find_model("aec"), find_model("gsc"))
+
+
+def test_cut_and_corrupted_models_are_read_within_bounds(sanitized, stand_in):
+    accepted, refused = map(int, sanitized.run("damage", stand_in).split())
+    assert accepted > 1000 and refused > 1000
+
+
+@pytest.fixture
+def wavs(tmp_path):
+    """The example's arguments after the model."""
+    for name, channel in zip(("mic", "far"), call()[:RATE].T, strict=True):
+        soundfile.write(tmp_path / f"{name}.wav", channel, RATE)
+    return [tmp_path / f"{name}.wav" for name in ("mic", "far", "out")]
+
+
+@pytest.mark.parametrize(
+    "fault, words",
+    [
+        ({"foreign": True}, "not one written by `smsaf export`"),
+        ({"format_version": 2}, "format version 2, newer"),
+        ({"format_version": "1"}, "no valid format_version"),
+        ({"task": "denoise"}, "neither aec nor gsc"),
+        ({"task": "gsc"}, "tensor mics"),
+        ({"hop": 0}, "no valid hop"),
+        ({"hop": 256.5}, "no valid hop"),
+        ({"hop": 128}, "tensor mic"),
+        ({"latency": -1}, "no valid latency"),
+        ({"latency": 10**20}, "no valid latency"),
+        ({"without": "out"}, "tensor out"),
+        ({"without": "next_state_tail"}, "no next_state_tail"),
+    ],
+    ids=str,
+)
+def test_a_bad_model_is_refused_with_its_reason(sanitized, fault, words, wavs, tmp_path):
+    assert words in sanitized.refusal("cancel", write_stand_in(tmp_path / "bad.tflite", **fault), *wavs)
+    assert not wavs[-1].exists()
+
+
+@pytest.mark.parametrize("subtype, container", [("PCM_16", "WAV"), ("PCM_24", "WAVEX"), ("PCM_32", "WAV")])
+@pytest.mark.parametrize("far_samples", [0, 9000, 20000])
+def test_the_example_lines_its_output_up(sanitized, stand_in, wavs, subtype, container, far_samples):
+    mic, far = call()[:RATE, 0], call()[:far_samples, 1]
+    soundfile.write(wavs[0], mic, RATE, subtype, format=container)
+    soundfile.write(wavs[1], far, RATE, subtype, format=container)
+    sanitized.run("smsaf_wav", "cancel", stand_in, *wavs)
+    np.testing.assert_allclose(soundfile.read(wavs[2])[0], mic - np.pad(far, (0, RATE))[:RATE], atol=1e-6)
+
+
+def test_the_example_beamforms(sanitized, tmp_path):
+    mics = array_scene()
+    soundfile.write(tmp_path / "mics.wav", mics, RATE, "FLOAT")
+    sanitized.run("smsaf_wav", "beamform", find_model("gsc"), tmp_path / "mics.wav", tmp_path / "out.wav")
+    python = smsaf_tf.Beamformer(mics.shape[1])
+    expected = python.process(np.pad(mics, ((0, python.latency), (0, 0))))[python.latency :]
+    assert_matches(soundfile.read(tmp_path / "out.wav")[0], expected)
+
+
+@pytest.mark.parametrize(
+    "spoil, words",
+    [
+        (lambda path: path.unlink(), "No such file"),
+        (lambda path: (path.unlink(), path.mkdir()), "Is a directory"),
+        (lambda path: path.write_bytes(b""), "not a WAV file"),
+        (lambda path: path.write_bytes(path.read_bytes()[:30]), "not a WAV file"),
+        (lambda path: soundfile.write(path, np.zeros(9), 48000), "expected 16000 Hz, got 48000 Hz"),
+        (lambda path: soundfile.write(path, np.zeros((9, 2)), RATE), "expected one channel"),
+        (lambda path: soundfile.write(path, np.zeros(9), RATE, "ULAW"), "expected 16-, 24- or 32-bit PCM"),
+    ],
+)
+def test_the_example_names_a_bad_input(sanitized, stand_in, wavs, spoil, words):
+    spoil(wavs[1])
+    assert f"{wavs[1]}: {words}" in sanitized.refusal("cancel", stand_in, *wavs)
+
+
+def test_the_example_overwrites_nothing(sanitized, stand_in, wavs):
+    before = wavs[0].read_bytes()
+    assert "File exists" in sanitized.refusal("cancel", stand_in, *wavs[:2], wavs[0])
+    assert wavs[0].read_bytes() == before
+
+
+def test_builds_on_its_own_without_xnnpack_and_installs(host_runtime, stand_in, wavs, tmp_path):
+    folder = toolchain.cmake(toolchain.ROOT / "export/c", tmp_path / "build", host_runtime, "-DSMSAF_XNNPACK=OFF")
+    assert "XNNPack" not in toolchain.run("nm", folder / "libsmsaf.a")
+    Build(folder).run("smsaf_wav", "cancel", stand_in, *wavs)
+    toolchain.run("cmake", "--install", folder, "--prefix", tmp_path / "prefix")
+    assert {path.name for path in (tmp_path / "prefix").rglob("*.*")} == {"smsaf.h", "libsmsaf.a"}
