@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from setuptools import find_namespace_packages, setup
+from setuptools.command.build_py import build_py
 
 ROOT = Path(__file__).parent
 README = ROOT / "README.md"
@@ -14,6 +15,18 @@ TRAIN = ["tensorflow>=2.16.2", "keras>=3", "pyroomacoustics>=0.7", "scipy", "ten
 EVAL = ["speechmos", "librosa", "onnxruntime", "pystoi", "fast_bss_eval", "scipy", *PLOT]
 BENCH = ["livekit>=1.0", *EVAL]
 DEV = ["pytest>=8", "ruff", "mypy", "build"]
+
+
+class BuildWithCheckpoints(build_py):
+    """Packs the shipped models' checkpoints too, so that an installed package can export or train them."""
+
+    def run(self) -> None:
+        super().run()
+        for checkpoint in ROOT.glob("export/checkpoints/*/best.keras"):
+            folder = Path(self.build_lib, "smsaf_tf", "checkpoints", checkpoint.parent.name)
+            self.mkpath(str(folder))
+            self.copy_file(str(checkpoint), str(folder))
+
 
 setup(
     name="smsaf-tf",
@@ -31,6 +44,7 @@ setup(
     },
     install_requires=["numpy>=1.23", "absl-py>=1.4", "ai-edge-litert>=1.2", "soundfile>=0.12", "soxr>=0.3.5", "tqdm"],
     extras_require={"plot": PLOT, "train": TRAIN, "eval": EVAL, "bench": BENCH, "dev": DEV},
+    cmdclass={"build_py": BuildWithCheckpoints},
     entry_points={"console_scripts": ["smsaf = smsaf_tf.cli.main:main"]},
     classifiers=[
         "Programming Language :: Python :: 3",
