@@ -98,9 +98,14 @@ class ModelConfig(Settings):
     suppressor_units: int = setting(0, "Units in each GRU of the residual echo suppressor; 0 for none.", most=2048)
     suppressor_bands: int = setting(64, "The suppressor's frequency bands.", least=8, most=128)
 
+    microphones: int = setting(6, "The most channels that a beamformer takes.", least=2, most=8)
+    guide_units: int = setting(0, "Units of the network that finds the talker for a beamformer; 0 for none.", most=512)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         parse_steps(self.steps)
+        if self.guide_units and (self.task != "gsc" or self.rule != "rls" or self.nyquist):
+            raise SmsafError("--guide_units needs --task=gsc, --rule=rls and --nonyquist")
         if self.hidden is not None and self.hidden % 2:
             raise SmsafError(f"--hidden must be even; got {self.hidden}")
         if self.suppressor_units and self.overlap == "add":
@@ -121,6 +126,8 @@ class TrainConfig(Settings):
 
     speech_dir: str | None = setting(None, "Any folder of speech. Its train/ and valid/ are honoured; test/ is unused.")
     noise_dir: str | None = setting(None, "Any folder of noise, likewise. Without it all noise is synthetic.")
+    data_dir: str | None = setting(None, "Use these recordings, or this corpus, instead of simulated scenes.")
+    scene_kind: str | None = setting(None, "Simulate only this kind of call.", ("double", "far", "near", "headset"))
     init_from: str | None = setting(None, "Start from the weights of this shipped model, run folder or .keras file.")
     freeze_filter: bool = setting(False, "Train only the suppressor, on the cached output of the filter.")
     loss: str = setting(

@@ -17,6 +17,7 @@ from smsaf_tf.errors import SmsafError
 COMMANDS = (
     "demo",
     "cancel",
+    "beamform",
     "evaluate",
     "info",
     "train",

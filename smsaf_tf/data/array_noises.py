@@ -42,15 +42,16 @@ def random_noise(rng: np.random.Generator, speech: Draw, noise: Draw, samples: i
     elif kind == "babble":
         sound = np.sum([unit_power(speech(rng, samples)) for _ in range(BABBLE_TALKERS)], axis=0)
     elif kind == "machine":
-        sound = _tones(rng, samples) + rng.uniform(0.1, 1) * _coloured(rng, samples)
+        sound = _tones(rng, samples) + rng.uniform(0.1, 1) * coloured_noise(rng, samples)
     else:
-        sound = _coloured(rng, samples)
+        sound = coloured_noise(rng, samples)
     if rng.random() < 0.35:
         sound = sound * np.exp(rng.uniform(0.2, 0.9) * _wander(rng, samples, hertz=np.exp(rng.uniform(-1, 2.5))))
     return unit_power(equalised(rng, sound, ripple_db=5, tilt_db=rng.uniform(-3, 1.5)))
 
 
-def _coloured(rng: np.random.Generator, samples: int) -> np.ndarray:
+def coloured_noise(rng: np.random.Generator, samples: int) -> np.ndarray:
+    """From brown to a little bluer than white."""
     return unit_power(equalised(rng, rng.standard_normal(samples, np.float32), 2, tilt_db=rng.uniform(-5, 1)))
 
 

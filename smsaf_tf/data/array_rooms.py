@@ -7,8 +7,8 @@ import pyroomacoustics
 from scipy import fft, signal
 
 from smsaf_tf.data.clips import SAMPLE_RATE
+from smsaf_tf.runtime.geometry import SPEED_OF_SOUND
 
-SPEED_OF_SOUND = 343.0  # m/s
 WALL_MARGIN = 0.3  # m: no microphone or source is nearer to a wall.
 MISPLACEMENT = 0.001  # m, standard deviation.
 EARLY_ORDER = 7  # Image sources of this order cover the early part of a response.

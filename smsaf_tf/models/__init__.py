@@ -1,14 +1,16 @@
 """Streaming models, assembled from a config. Importing this registers every layer with Keras."""
 
 from smsaf_tf.config import ModelConfig
+from smsaf_tf.models.array_model import ArrayModel
 from smsaf_tf.models.echo_model import EchoModel
 from smsaf_tf.models.loop import AdaptiveFilter
 from smsaf_tf.models.streaming import StreamingModel, scan
 
-__all__ = ["AdaptiveFilter", "EchoModel", "ModelConfig", "StreamingModel", "build_model", "scan"]
+__all__ = ["AdaptiveFilter", "ArrayModel", "EchoModel", "ModelConfig", "StreamingModel", "build_model", "scan"]
 
 _MODELS: dict[str, type[StreamingModel]] = {
     "aec": EchoModel,
+    "gsc": ArrayModel,
 }
 
 

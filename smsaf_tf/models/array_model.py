@@ -1,0 +1,121 @@
+"""The beamformer: working channels -> steering -> sidelobe canceller, all led by the guide if there is one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from smsaf_tf.config import ModelConfig
+from smsaf_tf.dsp.fourier import Fourier
+from smsaf_tf.dsp.pairs import Complex
+from smsaf_tf.dsp.samples import sanitise
+from smsaf_tf.dsp.windows import hann
+from smsaf_tf.filters.gsc import GSCFilter
+from smsaf_tf.layers.base import Shapes, State, part, prefixed, serializable
+from smsaf_tf.models.channels import find_channels
+from smsaf_tf.models.guide import Guide
+from smsaf_tf.models.loop import AdaptiveFilter
+from smsaf_tf.models.steering import Steering
+from smsaf_tf.models.streaming import Signals, StreamingModel
+from smsaf_tf.rules.base import POWER_FLOOR, sum_taps
+from smsaf_tf.rules.registry import make_rule
+
+HOP = 512
+_WINDOW = np.sqrt(hann(2 * HOP))
+_LARGEST_STEERING = 1e15  # Its square still fits float32.
+# The disturbance that the rule weighs a hop by is these multiples of the talker's power and the noise's mean power.
+_TALKER_WEIGHT, _NOISE_WEIGHT = 4.0, 0.5
+
+
+@serializable
+class ArrayModel(StreamingModel):
+    """Takes `mics` and `steering`; gives `out`, the talker as heard at the first working microphone, one hop late.
+
+    `steering` is `[2, microphones, bins]`: the real and imaginary parts of the talker's transfer function, at any
+    scale. Where it is zero it is estimated. Without a guide, that estimate follows whatever is loudest.
+    """
+
+    hop = HOP
+
+    def __init__(self, settings: ModelConfig, **kwargs: Any) -> None:
+        super().__init__(settings, **kwargs)
+        self._fourier = Fourier(2 * HOP, settings.nyquist)
+        microphones, bins = settings.microphones, self._fourier.bins
+        self.steering = Steering(microphones, bins)
+        self.adaptive = AdaptiveFilter(GSCFilter(microphones, bins), make_rule(settings), settings.steps)
+        self.guide = Guide(settings.guide_units) if settings.guide_units else None
+        self.built = True
+
+    def input_shapes(self) -> Shapes:
+        return {"mics": (self.settings.microphones, HOP), "steering": (2, self.settings.microphones, HOP + 1)}
+
+    def latencies(self) -> dict[str, int]:
+        return {"out": HOP}
+
+    def state_shapes(self) -> Shapes:
+        microphones = self.settings.microphones
+        shapes = {"mics": (microphones, HOP), "held": (microphones, 1), "tail": (HOP,)}
+        shapes |= {**prefixed("steering", self.steering.state_shapes()), **self.adaptive.state_shapes()}
+        if self.guide:
+            shapes |= {**prefixed("guide", self.guide.state_shapes()), "noise": (1, self._fourier.bins)}
+        return shapes
+
+    def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
+        # Gradients flow through time only where there are weights to learn. Through RLS they cost thrice the time.
+        through = ("tail", "guide_") if self.guide else ("tail", "filter_", "rule_")
+        state = {name: value if name.startswith(through) else tf.stop_gradient(value) for name, value in state.items()}
+        samples = sanitise(inputs["mics"])
+        window = tf.concat([state["mics"], samples], -1)
+        channels, held = find_channels(window, state["held"])
+        mics = self._fourier.forward(channels.arranged(window) * _WINDOW)
+        working = channels.arranged(channels.working)
+
+        given = inputs["steering"][..., : self._fourier.bins]
+        given = tf.where(tf.abs(given) < _LARGEST_STEERING, given, 0.0)
+        given = Complex(given[:, 0], given[:, 1]).map(channels.arranged)
+        steering, is_given = self.steering.vector(given, working, part("steering", state))
+        spectra = {**mics.named("mics"), **steering.named("steering")}
+
+        if self.guide:
+            out, talker, following = self._guided(spectra, working, is_given, state)
+        else:
+            adapted, following = self.adaptive.step(spectra, state)
+            out, talker = adapted.out, mics.map(lambda rows: rows[:, :1])
+        following |= prefixed("steering", self.steering.learn(mics, talker, part("steering", state)))
+        frame = self._fourier.inverse(out)[:, 0] * _WINDOW
+        following |= {"mics": samples, "held": held, "tail": frame[:, HOP:]}
+        return {"out": frame[:, :HOP] + state["tail"]}, following
+
+    def _guided(
+        self, spectra: Signals, working: tf.Tensor, is_given: tf.Tensor, state: State
+    ) -> tuple[Complex, Complex, State]:
+        """Returns the output, what the steering is to learn from, and the state of the guide, filter and rule."""
+        assert self.guide
+        gsc, mics = self.adaptive.filter, Complex.read(spectra, "mics")
+        mic, count = mics.map(lambda rows: rows[:, :1]), sum_taps(working)
+        frame, weights, _ = gsc.begin(spectra, part("filter", state))
+        seen = gsc.apply(frame, weights).observation  # The loop works this out again; tracing merges the two.
+        powers = {
+            "mic": mic.power(),
+            "error": seen.error.power(),
+            "leverage": self.adaptive.rule.direction(seen.regressors, part("rule", state)).leverage,
+            "beam": seen.desired.power(),
+            "blocked": sum_taps(seen.regressors.power()) / tf.maximum(count - 1, 1),
+            "array": sum_taps(mics.power()) / tf.maximum(count, 1),
+            "cancelled": (mic - seen.error).power(),
+            "talker": self.steering.talker_power(part("steering", state)),
+        }
+        gains, guide_state = self.guide.step(powers, is_given, part("guide", state))
+
+        def estimate(filtered: Complex) -> Complex:
+            return filtered * gains[:, :1] + (mic - filtered) * gains[:, 1:]
+
+        talker = estimate(seen.error).map(tf.stop_gradient)
+        talker_power, noise_power = talker.power(), (mic - talker).power()
+        noise = state["noise"] + (noise_power - state["noise"]) / (state["steering_hops"] + 1)
+        disturbance = _TALKER_WEIGHT * talker_power + _NOISE_WEIGHT * noise
+        adapted, following = self.adaptive.step({**spectra, "disturbance": disturbance}, state)
+        presence = talker_power / (talker_power + noise_power + POWER_FLOOR)
+        following |= {**prefixed("guide", guide_state), "noise": noise}
+        return estimate(adapted.out), talker * tf.square(presence), following

@@ -1,0 +1,34 @@
+"""Finds the microphones that work, so that a dead or unused channel is as good as absent."""
+
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+_SILENT = 1e-13  # The variance of a channel that is stuck, at zero or elsewhere.
+_FAINT = 1e-5  # −50 dB of full scale. A louder channel always counts as working.
+_FAINT_SHARE = 3e-3  # A fainter one is dead if it is also 25 dB below the loudest.
+_RELEASE = 0.9  # Of a channel's held power, in each hop.
+
+
+class Channels(NamedTuple):
+    """Each `[batch, microphones, 1]`, and 0 or 1."""
+
+    first: tf.Tensor  # The first working microphone, which is the reference.
+    working: tf.Tensor
+
+    def arranged(self, x: tf.Tensor) -> tf.Tensor:
+        """`[batch, microphones, any]` with the reference moved to row 0, and zeros in dead rows and where it was."""
+        others = (x * (self.working - self.first))[:, 1:]
+        return tf.concat([tf.reduce_sum(x * self.first, 1, keepdims=True), others], 1)
+
+
+def find_channels(samples: tf.Tensor, held: tf.Tensor) -> tuple[Channels, tf.Tensor]:
+    """Takes `[batch, microphones, samples]` and each one's held power, `[batch, microphones, 1]`, which it updates."""
+    power = tf.reduce_mean(tf.square(samples - samples[..., :1]), -1, keepdims=True)  # An offset is not sound.
+    held = tf.maximum(_RELEASE * held, power)
+    least = tf.minimum(_FAINT, _FAINT_SHARE * tf.reduce_max(held, 1, keepdims=True))
+    working = tf.cast((power > _SILENT) & (held >= least), tf.float32)
+    earlier = np.tri(samples.shape[1], k=-1, dtype=np.float32)
+    working_before = tf.reduce_sum(earlier * tf.reshape(working, [-1, 1, samples.shape[1]]), -1, keepdims=True)
+    return Channels(tf.nn.relu(working - working_before), working), held

@@ -1,0 +1,133 @@
+"""The network that tells the talker from the noise, for the steering estimate, the rule and the output."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from smsaf_tf.layers.base import Layer, Shapes, State, serializable
+from smsaf_tf.layers.complex_dense import affine
+from smsaf_tf.rules.base import POWER_FLOOR
+
+# What it hears: powers, none of which depends on the number of microphones or on where they are.
+POWERS = (
+    "mic",  # The first microphone.
+    "error",  # The filter's output before the update.
+    "leverage",  # The blocked channels, weighed against their past.
+    "beam",
+    "blocked",  # The mean of the blocked channels.
+    "array",  # The mean of the microphones.
+    "cancelled",  # The first microphone less the error.
+    "talker",  # The talker's recent mean.
+)
+BINS = 512
+_TRACKED = 3  # So many of the first powers are also compared with their own running means.
+_FORGETTING = 0.985
+_RANGE = 1e-3  # No power counts as further below the microphone's than this.
+_SPANS = ((0, 128, 1), (128, 256, 2), (256, BINS, 4))  # First bin, end, and bins to a cell: full detail to 2 kHz.
+_CELLS, _BAND_CELLS = 256, 8
+_BANDS = _CELLS // _BAND_CELLS
+_FEATURES = len(POWERS) + _TRACKED
+_REPORT, _HINTS = 6, 8  # Values that a band gives to the full-band GRU, and gets from it.
+_GAINS = 2
+
+
+def _regrouped(x: tf.Tensor, matrix: np.ndarray) -> tf.Tensor:
+    """Multiplies each run of `len(matrix)` values along the last axis of `[batch, rows, any]` by the matrix."""
+    width = x.shape[-1] // matrix.shape[0] * matrix.shape[1]
+    return tf.reshape(tf.matmul(tf.reshape(x, [-1, len(matrix)]), matrix), [-1, x.shape[1], width])
+
+
+def _repeating(times: int) -> np.ndarray:
+    return np.repeat(np.eye(_BAND_CELLS, dtype=np.float32), times, axis=1)
+
+
+def _to_cells(x: tf.Tensor) -> tf.Tensor:
+    parts = [(x[..., first:end], size) for first, end, size in _SPANS]
+    return tf.concat([part if size == 1 else _regrouped(part, _repeating(size).T / size) for part, size in parts], -1)
+
+
+def _to_bins(x: tf.Tensor) -> tf.Tensor:
+    parts = zip(tf.split(x, [(end - first) // size for first, end, size in _SPANS], -1), _SPANS, strict=True)
+    return tf.concat([part if size == 1 else _regrouped(part, _repeating(size)) for part, (*_, size) in parts], -1)
+
+
+@serializable
+class Guide(Layer):
+    """Ratios of powers -> 32 bands -> a GRU across all bands, then one that they share -> two gains a bin.
+
+    The talker is the first gain times the filter's output, plus the second times what the filter cancelled. The
+    second puts back the talker's reverberation, which no steering vector describes; with both at 1 the estimate is
+    the first microphone, untouched.
+    """
+
+    def __init__(self, units: int = 48, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.units = units
+        self.build(None)
+
+    def build(self, input_shape: Any) -> None:
+        if self.built:
+            return
+        units, features = self.units, _FEATURES * _BAND_CELLS
+        self.encoder = self.add_weight(shape=(features, units), initializer="he_normal", name="encoder")
+        self.band_bias = self.add_weight(shape=(_BANDS, units), initializer="zeros", name="band_bias")
+        self.given_bias = self.add_weight(shape=(units,), initializer="zeros", name="given_bias")
+        self.report, self.hints = keras.layers.Dense(_REPORT), keras.layers.Dense(_BANDS * _HINTS)
+        self.across, self.within = keras.layers.GRUCell(2 * units), keras.layers.GRUCell(units)
+        self.advice, self.hidden = keras.layers.Dense(units), keras.layers.Dense(units)
+        self.gains = keras.layers.Dense(
+            _GAINS * _BAND_CELLS, kernel_initializer=keras.initializers.RandomNormal(0, 0.02)
+        )
+        widths = {
+            self.report: units,
+            self.across: _BANDS * _REPORT,
+            self.hints: 2 * units,
+            self.advice: _HINTS,
+            self.within: units,
+            self.hidden: 2 * units,
+            self.gains: 2 * units + features,
+        }
+        for layer, width in widths.items():
+            layer.build((None, width))
+
+    def state_shapes(self) -> Shapes:
+        return {
+            "across": (2 * self.units,),
+            "within": (_BANDS, self.units),
+            "means": (_TRACKED, _CELLS),
+            "hops": (1, 1),
+        }
+
+    def step(self, powers: Mapping[str, tf.Tensor], given: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+        """Takes `POWERS`, and 1 where the caller steers, each `[batch, 1, bins]`. Returns gains `[batch, 2, bins]`."""
+        features, tracked = self._features(tf.concat([powers[name] for name in POWERS], 1), state)
+        bands = tf.transpose(tf.reshape(features, [-1, _FEATURES, _BANDS, _BAND_CELLS]), [0, 2, 1, 3])
+        bands = tf.reshape(bands, [-1, _BANDS, _FEATURES * _BAND_CELLS])
+        bias = self.band_bias + tf.reduce_mean(given, -1, keepdims=True) * self.given_bias
+        encoded = tf.reshape(tf.nn.relu(affine(bands, self.encoder) + bias), [-1, self.units])
+
+        across, _ = self.across.call(tf.reshape(self.report(encoded), [-1, _BANDS * _REPORT]), [state["across"]])
+        advised = encoded + self.advice(tf.reshape(self.hints(across), [-1, _HINTS]))
+        within, _ = self.within.call(advised, [tf.reshape(state["within"], [-1, self.units])])
+        hidden = tf.nn.relu(self.hidden(tf.concat([within, advised], 1)))
+        logits = self.gains(tf.concat([within, hidden, tf.reshape(bands, [-1, bands.shape[-1]])], 1))
+
+        logits = tf.transpose(tf.reshape(logits, [-1, _BANDS, _GAINS, _BAND_CELLS]), [0, 2, 1, 3])
+        gains = _to_bins(tf.sigmoid(tf.reshape(logits, [-1, _GAINS, _CELLS])))
+        return gains, {**tracked, "across": across, "within": tf.reshape(within, [-1, _BANDS, self.units])}
+
+    def _features(self, powers: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+        """`[batch, features, cells]`, free of the recording's level."""
+        cells = _to_cells(powers)
+        logs = tf.math.log(cells + (_RANGE * cells[:, :1] + POWER_FLOOR))
+        # Digital silence is no evidence of the room's level, so the means wait through it.
+        heard = tf.cast(tf.reduce_max(cells[:, :1], -1, keepdims=True) > POWER_FLOOR, tf.float32)
+        hops = state["hops"] + heard * (1 - (1 - _FORGETTING) * state["hops"])
+        means = state["means"] + (logs[:, :_TRACKED] - state["means"]) * (heard / tf.maximum(hops, 1))
+        mic = logs[:, :1]
+        shape = 0.5 * (mic - tf.reduce_mean(means[:, :1], -1, keepdims=True))
+        features = tf.concat([logs[:, :_TRACKED] - means, shape, logs[:, 1:] - mic], 1) * (0.4 * heard)
+        return tf.stop_gradient(features), {"means": tf.stop_gradient(means), "hops": tf.stop_gradient(hops)}

@@ -1,0 +1,135 @@
+"""The beamformer's live interface."""
+
+import math
+import numbers
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.runtime.geometry import Geometry, arrival_delays, plane_wave, read_geometry
+from smsaf_tf.runtime.hop_runner import HopRunner
+from smsaf_tf.runtime.model_file import load_model
+from smsaf_tf.runtime.samples import as_array, from_float, to_float
+from smsaf_tf.runtime.stream import HopStream
+from smsaf_tf.runtime.upper_band import SILENCE
+
+
+class Beamformer:
+    """Turns the channels of a microphone array into one: the talker as heard at the first microphone, with less noise.
+
+    Instances share no state, so each may run on its own thread. One instance is for one thread at a time.
+
+    Args:
+        microphones: The number of channels: 2 to 8 for the shipped model.
+        model: A shipped model's name, or the path of a `.tflite` file from `smsaf export`.
+        sample_rate: Of the input and the output: 8000 to 48000 Hz.
+        geometry: Needed only with an azimuth. `[microphones, 2 or 3]` positions in metres, a file of them,
+            "line:SPACING" or "circle:RADIUS".
+        azimuth: Where the talker is, in degrees from the x axis toward the y axis. Without it the model finds out.
+
+    Raises:
+        SmsafError: An argument cannot be used.
+    """
+
+    def __init__(
+        self,
+        microphones: int,
+        model: str | os.PathLike[str] = "gsc",
+        sample_rate: int = 16000,
+        geometry: Geometry | None = None,
+        azimuth: float | None = None,
+    ) -> None:
+        self._model = file = load_model(model, "gsc")
+        runner = HopRunner(file)
+        mics = runner.audio("mics", None)
+        if not isinstance(microphones, numbers.Integral) or not 2 <= microphones <= len(mics):
+            raise SmsafError(f"model {file.path.name} takes 2 to {len(mics)} microphones, not {microphones!r}")
+        steering = runner.inputs.get("steering")
+        if steering is None or steering.shape != (1, 2, len(mics), file.hop + 1):
+            raise SmsafError(f"model {file.path} is damaged: it has no steering input to match its microphones")
+        self._microphones = int(microphones)
+        self._steering = steering[0, :, :microphones]
+        self._positions = None if geometry is None else read_geometry(geometry, self._microphones)
+        out = runner.audio("out")[0]
+        self._stream = HopStream(runner, list(mics[:microphones]), out, file.latency, sample_rate, None, _UpperBand())
+        self.steer(azimuth=azimuth)
+
+    @property
+    def sample_rate(self) -> int:
+        """In Hz."""
+        return self._stream.sample_rate
+
+    @property
+    def latency(self) -> int:
+        """Samples by which the output trails the input. It never changes."""
+        return self._stream.latency
+
+    def process(self, mics: ArrayLike) -> np.ndarray:
+        """Beamforms the next chunk of the stream. How the stream is cut into chunks changes no sample.
+
+        Args:
+            mics: `[samples, microphones]`, of any length: int16, or floats with full scale at 1.
+
+        Returns:
+            A new array `[samples]` of the same type, `latency` samples late.
+
+        Raises:
+            SmsafError: The shape or type is wrong. The stream is left as it was.
+        """
+        mics = as_array(mics, "mics")
+        if mics.shape[1:] != (self._microphones,):
+            raise SmsafError(f"mics must be [samples, {self._microphones}]; received shape {list(mics.shape)}")
+        return from_float(self._stream.process(to_float(mics).T), mics.dtype)
+
+    def steer(self, steering: ArrayLike | None = None, azimuth: float | None = None) -> None:
+        """Says where the talker is, from the hop now being filled. With no argument, the model finds out again.
+
+        Args:
+            steering: Complex `[microphones, 513]`, at any scale: the talker's transfer function to each microphone,
+                at `np.fft.rfftfreq(1024, 1 / 16000)` Hz whatever the stream's rate.
+            azimuth: In degrees, for a beamformer that was given a geometry.
+        """
+        if azimuth is not None:
+            if steering is not None:
+                raise SmsafError("give a steering vector or an azimuth, not both")
+            steering = self._toward(azimuth)
+        if steering is None:
+            self._steering.fill(0)
+            return
+        expected = f"steering must be finite numbers of shape {list(self._steering.shape[1:])}"
+        try:
+            vector = np.asarray(steering, np.complex128)
+        except (ValueError, TypeError) as error:
+            raise SmsafError(f"{expected}: {error}") from error
+        if vector.shape != self._steering.shape[1:] or not np.isfinite(vector).all():
+            raise SmsafError(f"{expected}; received shape {list(vector.shape)}")
+        vector = vector / np.maximum(np.abs(vector).max(axis=0), np.finfo(float).tiny)  # Any scale then fits float32.
+        self._steering[:] = vector.real, vector.imag
+
+    def reset(self) -> None:
+        """Forgets the stream so far and all that was learned from it. Steering that was given stays."""
+        steering = self._steering.copy()
+        self._stream.reset()
+        self._steering[:] = steering
+
+    def _toward(self, azimuth: float) -> np.ndarray:
+        if self._positions is None:
+            raise SmsafError("an azimuth needs the array's geometry")
+        if not isinstance(azimuth, numbers.Real) or not math.isfinite(azimuth):
+            raise SmsafError(f"the azimuth must be a number of degrees, not {azimuth!r}")
+        return plane_wave(arrival_delays(self._positions, azimuth), self._model.hop, self._model.sample_rate)
+
+
+class _UpperBand:
+    """Above the model's band, the first microphone passes at the gain that the model gave the top of its own."""
+
+    channels = 1
+
+    def reset(self) -> None:
+        pass
+
+    def gain(self, lower: np.ndarray, upper: np.ndarray) -> float:
+        out, mic = np.square(np.diff(lower[:2], 2)).sum(axis=1).tolist()
+        return min(1.0, math.sqrt((out + SILENCE) / (mic + SILENCE)))
