@@ -20,11 +20,13 @@ def native_logs_hidden() -> Iterator[None]:
         os.close(saved)
 
 
-def import_tensorflow() -> None:
+def import_tensorflow(warm_up: bool = True) -> None:
+    """A process that will join other workers must run no operation before it does, and so cannot warm up."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
     with native_logs_hidden():
         import tensorflow as tf
 
-        tf.function(tf.square, jit_compile=True)(tf.ones(1))  # XLA announces itself on its first use.
+        if warm_up:
+            tf.function(tf.square, jit_compile=True)(tf.ones(1))  # XLA announces itself on its first use.
     tf.get_logger().setLevel("ERROR")

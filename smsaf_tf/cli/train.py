@@ -14,6 +14,9 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_string(
         "run_dir", None, "The run's folder. If it holds a run, that resumes, with the flags it had.", flag_values
     )
+    absl_flags.DEFINE_bool(
+        "distribute", False, "Share the batch among all local GPUs, and all the workers in TF_CONFIG.", flag_values
+    )
     ModelConfig.define_flags(flag_values)
     TrainConfig.define_flags(flag_values)
 
@@ -27,7 +30,10 @@ def run(flags: absl_flags.FlagValues) -> None:
     folder = RunFolder(flags.run_dir)
     stored = folder.read_configs() if folder.config_file.exists() else (None, None)
     model, config = ModelConfig.from_flags(flags, stored[0]), TrainConfig.from_flags(flags, stored[1])
-    import_tensorflow()
+    import_tensorflow(warm_up=not flags.distribute)
+    from smsaf_tf.training.distribute import Cluster
+
+    cluster = Cluster.join() if flags.distribute else Cluster()
     from smsaf_tf.models.storage import load_model
     from smsaf_tf.training.trainer import train
 
@@ -41,5 +47,5 @@ def run(flags: absl_flags.FlagValues) -> None:
                     f"{folder.path} holds a run with --{name}={getattr(old, name)}, not {getattr(new, name)}; "
                     "use another --run_dir"
                 )
-    train(model, config, folder)
+    train(model, config, folder, cluster)
     print(f"Export the best weights with: smsaf export --model={folder.path} --out=model.tflite")

@@ -123,10 +123,12 @@ class Fourier:
         first, twiddle, second = self._stages
         stride, leading = len(twiddle), spectrum.re.shape[:-1].as_list()
         rows = samples // stride
-        parts = (spectrum * self._bin_weights).map(lambda part: pad_last(part, 0, -self.bins % _RADIX))
-        x = tf.matmul(_swap(tf.concat(list(parts), -1), second.shape[1], _RADIX), second.T)
+        padding = -self.bins % _RADIX
+        x = tf.concat([pad_last(part, 0, padding) for part in spectrum], -1)
+        x = x * np.tile(np.pad(self._bin_weights, (0, padding)), 2)
+        x = tf.matmul(_swap(x, second.shape[1], _RADIX), second.T)
         x = tf.reshape(_swap(x, _RADIX, 4 * stride), [-1, stride, 2, 2 * _RADIX]) * twiddle
-        x = tf.matmul(tf.reshape(x, [-1, 4 * _RADIX]), np.tile(first[-rows:], 2).T)
+        x = tf.matmul(tf.reshape(tf.reduce_sum(x, 2), [-1, 2 * _RADIX]), first[-rows:].T)
         return tf.reshape(_swap(x, stride, rows), [*leading, samples])
 
 

@@ -17,6 +17,7 @@ class Observation(NamedTuple):
     desired: Complex  # [batch, 1, bins]
     estimate: Complex  # [batch, 1, bins]
     error: Complex  # [batch, 1, bins]
+    disturbance: tf.Tensor | None = None  # If known, the power in the error that no weights should remove.
 
 
 class Response(NamedTuple):
@@ -32,7 +33,8 @@ class Filter(Layer):
     Attributes:
         taps, bins: The shape of the weights.
         latency: Samples by which the output trails the input.
-        per_tap: The state entries that are `[batch, taps, bins]` and move with the taps when a delay changes.
+        per_tap: The state entries that are `[batch, taps, bins]` and move with the taps when a delay changes:
+            "weights_re" and "weights_im" among them.
     """
 
     taps: int
@@ -51,6 +53,6 @@ class Filter(Layer):
         """Filters the frame. What the caller leaves unused is pruned from the graph."""
         raise NotImplementedError
 
-    def finish(self, output: Any, before: Complex, after: Complex, state: State) -> tuple[tf.Tensor, State]:
-        """Turns a response's output into `[batch, hop]` samples, and stores `after`, the updated weights."""
+    def finish(self, output: Any, before: Complex, after: Complex, state: State) -> tuple[Any, State]:
+        """Turns a response's output into the hop's samples or spectrum, and stores `after`, the updated weights."""
         raise NotImplementedError

@@ -22,7 +22,7 @@ def _radians_per_sample(bins: int, size: int) -> np.ndarray:
 
 def slide(weights: Complex, rate: tf.Tensor, size: int) -> Complex:
     """Advances `[batch, taps, bins]` weights, from transforms of `size`, by `[batch, 1]` samples."""
-    angle = rate[:, :, None] * _radians_per_sample(weights.re.shape[-1], size)
+    angle = tf.expand_dims(rate, -1) * _radians_per_sample(weights.re.shape[-1], size)
     squared = tf.square(angle)
     return weights * Complex(1 - 0.5 * squared, angle * (1 - squared * (1 / 6)))  # Of magnitude just under one.
 
@@ -36,4 +36,4 @@ def follow(rate: tf.Tensor, before: Complex, after: Complex, size: int) -> tf.Te
     turned = tf.reduce_sum(after.times_conj(before).im * omega, [1, 2])
     energy = tf.reduce_sum(after.power() * omega**2, [1, 2])
     added = tf.clip_by_value(turned / (energy + 1e-10), -MAX_RATE, MAX_RATE)  # Least squares, in samples.
-    return tf.clip_by_value(rate + LOOP_GAIN * added[:, None], -MAX_RATE, MAX_RATE)
+    return tf.clip_by_value(rate + LOOP_GAIN * tf.expand_dims(added, -1), -MAX_RATE, MAX_RATE)

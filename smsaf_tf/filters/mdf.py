@@ -18,7 +18,7 @@ CONSTRAINT_MARGIN = 16  # Samples over which the constraint fades, so that a sli
 
 
 class Frame(NamedTuple):
-    mic: tf.Tensor  # [batch, 1, hop]
+    mic: tf.Tensor  # [batch, hop]
     desired: Complex  # [batch, 1, bins]
     regressors: Complex  # [batch, blocks, bins], newest first.
 
@@ -76,7 +76,7 @@ class MDFilter(Filter):
 
     def begin(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Frame, Complex, State]:
         mic, far, state = inputs["mic"], inputs["far"], dict(state)
-        newest = self._fourier.forward(tf.concat([state["far_hop"], far], -1)[:, None])
+        newest = self._fourier.forward(tf.expand_dims(tf.concat([state["far_hop"], far], -1), 1))
         regressors = pairs.concat([newest, Complex.read(state, "far").map(lambda part: part[:, :-1])], 1)
         state |= {**regressors.named("far"), "far_hop": far}
         window = mic
@@ -93,18 +93,18 @@ class MDFilter(Filter):
             turn = state["turn"] = tf.concat([1 - tf.reduce_sum(earlier, 1, keepdims=True), earlier], 1)  # One-hot.
             turn = tf.stop_gradient(turn)
             weights -= self._wrapped((weights * turn).sum(1)) * turn
-        return Frame(mic[:, None], self._fourier.forward(window[:, None]), regressors), weights, state
+        return Frame(mic, self._fourier.forward(tf.expand_dims(window, 1)), regressors), weights, state
 
     def apply(self, frame: Frame, weights: Complex) -> Response:
         estimate = (weights * frame.regressors).sum(1)
         if self.overlap == "add":
             error = frame.desired - estimate
-            output = self._fourier.inverse(error)
+            output = tf.squeeze(self._fourier.inverse(error), 1)
         else:
-            output = frame.mic - self._fourier.inverse(estimate, self.hop)
-            error = self._fourier.forward(output)
+            output = frame.mic - tf.squeeze(self._fourier.inverse(estimate, self.hop), 1)
+            error = self._fourier.forward(tf.expand_dims(output, 1))
             estimate = frame.desired - error
-        return Response(Observation(frame.regressors, weights, frame.desired, estimate, error), output[:, 0])
+        return Response(Observation(frame.regressors, weights, frame.desired, estimate, error), output)
 
     def finish(self, output: tf.Tensor, before: Complex, after: Complex, state: State) -> tuple[tf.Tensor, State]:
         state = {**state, **after.named("weights")}

@@ -6,14 +6,14 @@ import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.dsp import pairs
-from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
 from smsaf_tf.dsp.windows import hann
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
+from smsaf_tf.layers.complex_dense import affine
 from smsaf_tf.rules.base import POWER_FLOOR, smooth
 
 LAGS = 64  # Hops: just over a second.
-FIRST_BIN, BINS = 10, 48  # Every other bin from 0.3 to 3.3 kHz, where speech and small loudspeakers are strong.
+FIRST_BIN, BINS = 7, 32  # Of 62.5 Hz: from 0.4 to 2.4 kHz, where speech and small loudspeakers are strong.
 FORGETTING = 0.98
 QUIET = 0.03  # A bin this far below its running power counts half.
 LEAD_HOPS = 3  # A lag must lead for this long,
@@ -54,7 +54,7 @@ class DelayTracker(Layer):
         }
 
     def step(self, mic: tf.Tensor, far: tf.Tensor, state: State) -> tuple[Alignment, State]:
-        mic, far = mic[:, None], far[:, None]
+        present_far, mic, far = far, tf.expand_dims(mic, 1), tf.expand_dims(far, 1)
         scores, following = self._score(mic, far, state)
         lags = np.arange(LAGS, dtype=np.float32)
         best = tf.reduce_max(scores, 1, keepdims=True)
@@ -67,9 +67,12 @@ class DelayTracker(Layer):
 
         # The reference follows one hop later, so the look-up waits for nothing above.
         offset = tf.nn.relu(state["delay"] - 1)
+        index = tf.cast(tf.nn.relu(state["delay"] - np.float32([2, 1])), tf.int32)
+        past = tf.reshape(tf.gather(state["far"], index, batch_dims=1), [-1, 2 * self.hop])
+        delayed, before = tf.split(past, 2, axis=1)
+        late = tf.minimum(offset, 1)
+        delayed = late * delayed + (1 - late) * present_far
         ring = tf.concat([far, state["far"][:, :-1]], 1)
-        index = tf.cast(offset + np.float32([0, 1]), tf.int32)
-        delayed, before = tf.unstack(tf.gather(ring, index, batch_dims=1), axis=1)
         evidence = tf.math.log(0.5 * tf.concat([current, best], 1) + 0.5)
         following |= {"far": ring, "mic": mic, "delay": delay, "offset": offset, "lead": lead * (1 - moves)}
         return Alignment(delayed, before, offset - state["offset"], evidence), following
@@ -78,13 +81,13 @@ class DelayTracker(Layer):
         windows = tf.concat([state["mic"], mic, state["far"][:, :1], far], 1)
         windows = tf.reshape(windows, [-1, 2, 2 * self.hop]) * hann(2 * self.hop)
         folded = tf.add(*tf.split(windows, 2, axis=-1))  # Its transform is every other bin of the window's.
-        first = FIRST_BIN // 2
-        spectra = Fourier(self.hop, nyquist=False).forward(folded).map(lambda part: part[..., first : first + BINS])
+        angles = 2 * np.pi * np.outer(np.arange(self.hop), FIRST_BIN + np.arange(BINS)) / self.hop
+        spectra = Complex(*tf.split(affine(folded, np.float32(np.hstack([np.cos(angles), -np.sin(angles)]))), 2, -1))
         present = spectra.power()
         power = smooth(state["power"], present, FORGETTING)
         scale = tf.math.rsqrt(present + QUIET * power + POWER_FLOOR)
         phases = spectra * scale
-        mic_activity, far_activity = tf.split(tf.reduce_mean(present * tf.square(scale), -1), 2, axis=1)
+        mic_activity, far_activity = tf.split(tf.reduce_mean(phases.power(), -1), 2, axis=1)
 
         older = Complex.read(state, "history").map(lambda part: part[:, :-1])
         history = pairs.concat([phases.map(lambda part: part[:, 1:]), older], 1)

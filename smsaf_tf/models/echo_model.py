@@ -71,7 +71,7 @@ class EchoModel(StreamingModel):
             "filtered": adapted.out,
             "prior": adapted.prior.output,
             "mic": mic,
-            "far_power": adapted.prior.observation.regressors.power()[:, 0, :HOP],
+            "far_power": tf.squeeze(adapted.prior.observation.regressors.power()[:, :1, :HOP], 1),
             "evidence": evidence,
         }
         return outputs, {name: following[name] for name in self.filter_state_shapes()}

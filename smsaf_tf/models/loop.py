@@ -1,18 +1,19 @@
 """The predict and update loop that joins any filter to any rule."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import tensorflow as tf
 
 from smsaf_tf.config import parse_steps
+from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.filters.base import Filter, Response
 from smsaf_tf.layers.base import Layer, Shapes, State, part, prefixed, serializable
 from smsaf_tf.rules.base import Rule
 
 
 class Adapted(NamedTuple):
-    out: tf.Tensor  # [batch, hop]
+    out: Any  # What the filter's `finish` gives.
     prior: Response  # Before any update.
     posterior: Response  # After the last.
 
@@ -47,8 +48,16 @@ class AdaptiveFilter(Layer):
         return Adapted(out, prior, response), {**prefixed("filter", filter_state), **prefixed("rule", rule_state)}
 
     def shift_taps(self, state: State, shift: tf.Tensor) -> State:
-        """Moves all that is known of each tap `[batch, 1]` places toward the first. Vacated taps start afresh."""
-        index = tf.range(self.filter.taps, dtype=tf.float32)
-        matrix = tf.nn.relu(1 - tf.abs(index - index[:, None] - shift[:, :, None]))
-        names = [f"filter_{name}" for name in self.filter.per_tap] + [f"rule_{name}" for name in self.rule.per_tap]
-        return {**state, **{name: tf.matmul(matrix, state[name]) for name in names}}
+        """Moves the filter's taps `[batch, 1]` places toward the first. Vacated taps start with no weight."""
+        wanted = tf.range(self.filter.taps, dtype=tf.float32) + shift
+        nearest = tf.clip_by_value(wanted, 0, self.filter.taps - 1)
+        index, exists = tf.cast(nearest, tf.int32), tf.expand_dims(tf.nn.relu(1 - tf.abs(wanted - nearest)), -1)
+
+        @tf.custom_gradient
+        def moved(taps: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
+            # A move is rare, so its gradient is dropped, which spares every other hop a scatter.
+            return tf.gather(taps, index, batch_dims=1), lambda gradient: tf.where(shift[:, :, None] == 0, gradient, 0.0)
+
+        shifted = {f"filter_{name}": moved(state[f"filter_{name}"]) for name in self.filter.per_tap}
+        weights = Complex.read(shifted, "filter_weights") * exists
+        return {**state, **shifted, **weights.named("filter_weights")}

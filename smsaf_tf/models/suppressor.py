@@ -9,16 +9,20 @@ import tensorflow as tf
 
 from smsaf_tf.data.clips import SAMPLE_RATE
 from smsaf_tf.dsp.axes import pad_last, swap_last
+from smsaf_tf.dsp.bands import Bands
 from smsaf_tf.dsp.fourier import Fourier
-from smsaf_tf.dsp.windows import erb_bands, low_delay_pair
+from smsaf_tf.dsp.pairs import Complex
+from smsaf_tf.dsp.windows import low_delay_pair
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
 from smsaf_tf.rules.base import POWER_FLOOR
 
 LATENCY = 192  # Samples. With a hop of buffering that is 28 ms, which leaves 4 ms for resampling.
 INPUTS = ("filtered", "prior", "mic", "far_power", "evidence")
+ERB_CORNER_HERTZ = 229
 
 _LOCAL_UNITS = 16
+_MAX_LOGIT = 40.0
 _HINTS = 4  # Values that the GRUs give each band.
 # Band powers, then the running averages of the last three of them, at these forgetting factors.
 _POWERS = ("prior", "mic", "filtered", "echo", "far", "slow_filtered", "slow_echo", "slow_far")
@@ -45,7 +49,7 @@ def _feature_mixing() -> np.ndarray:
 class Suppressor(Layer):
     """Band features -> dense -> two GRUs -> a small network shared by all bands -> three gains a band.
 
-    The gains blend the filter's output with its error before the update and with the microphone, and scale the blend.
+    The gains, which sum to less than one, mix the filter's output, its error before the update, and the microphone.
     So the suppressor can also undo what the filter did to the talker.
     """
 
@@ -55,6 +59,7 @@ class Suppressor(Layer):
         self.bands = bands
         self.hop = hop
         self._fourier = Fourier(2 * hop, nyquist=False)
+        self._bands = Bands(bands, hop, ERB_CORNER_HERTZ * 2 * hop / SAMPLE_RATE)
         self.build(None)
 
     def build(self, input_shape: Any) -> None:
@@ -83,17 +88,14 @@ class Suppressor(Layer):
     def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[tf.Tensor, State]:
         """Takes `[batch, hop]` signals, the reference's `[batch, hop]` power spectrum and the tracker's evidence."""
         analysis, synthesis = low_delay_pair(self.hop, LATENCY)
-        triangles = erb_bands(self.bands, self._fourier.bins, SAMPLE_RATE / self._fourier.size)
         hops = tf.reshape(tf.concat([inputs[name] for name in ("prior", "mic", "filtered")], 1), [-1, 3, self.hop])
         spectra = self._fourier.forward(tf.concat([state["hops"], hops], -1) * analysis)
-        prior, mic, filtered = (spectra.map(lambda part, row=row: part[:, row : row + 1]) for row in range(3))  # type: ignore[misc]
-        echo = mic - prior
-
-        products = [spectra.power(), echo.power(), inputs["far_power"][:, None], filtered.dot(mic)]
-        banded = affine(tf.concat(products, 1), (triangles / triangles.sum(1, keepdims=True)).T)
+        prior, mic, filtered = map(Complex, *(tf.split(part, 3, axis=1) for part in spectra))
+        products = [spectra.power(), (mic - prior).power(), tf.expand_dims(inputs["far_power"], 1), filtered.dot(mic)]
+        banded = self._bands.pool(tf.concat(products, 1))
         powers, with_mic = banded[:, :5] + POWER_FLOOR, banded[:, 5:]
         averages = _FORGETTING * state["averages"] + (1 - _FORGETTING) * powers[:, 2:]
-        prior_power, mic_power, filtered_power, echo_power, _ = tf.split(powers, 5, axis=1)
+        prior_power, mic_power, filtered_power, echo_power = tf.split(powers[:, :4], 4, axis=1)
         features = [
             tf.math.log(tf.concat([powers, averages], 1)),
             mic_power / (prior_power + echo_power) - 1,  # 2·Re(prior·conj(echo)) over the sum of their powers.
@@ -101,9 +103,8 @@ class Suppressor(Layer):
         ]
         gains, hidden = self._network(tf.concat(features, 1), inputs["evidence"], state)
 
-        gain, toward_prior, toward_mic = tf.split(affine(gains, triangles), 3, axis=1)
-        blend = filtered + (prior - filtered + echo * toward_mic) * toward_prior
-        frame = self._fourier.inverse(blend * gain, self.hop + LATENCY)[:, 0] * synthesis
+        blend = (spectra * self._bands.spread(gains)).sum(1)
+        frame = tf.squeeze(self._fourier.inverse(blend, self.hop + LATENCY), 1) * synthesis
         out = frame[:, : self.hop] + pad_last(state["tail"], 0, self.hop - LATENCY)
         return out, {**hidden, "hops": hops, "averages": averages, "tail": frame[:, self.hop :]}
 
@@ -120,5 +121,6 @@ class Suppressor(Layer):
         hints = tf.reshape(self.hints(first + second), [-1, self.bands, _HINTS])
 
         units = tf.nn.relu(affine(tf.concat([local, hints], -1), self.local.kernel, self.local.bias))
-        logits = affine(units, self.gains.kernel, self.gains.bias) + 2.0 * hints[..., :3]
-        return tf.sigmoid(swap_last(logits)), {"first": first, "second": second}
+        logits = affine(units, self.gains.kernel, self.gains.bias) + 2.0 * hints[..., :1]
+        odds = tf.exp(tf.minimum(swap_last(logits), _MAX_LOGIT))
+        return odds / (1 + tf.reduce_sum(odds, 1, keepdims=True)), {"first": first, "second": second}

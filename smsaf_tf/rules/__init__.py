@@ -5,6 +5,8 @@ from smsaf_tf.rules.direct_head import DirectHead
 from smsaf_tf.rules.gain_head import GainHead
 from smsaf_tf.rules.kalman import Kalman
 from smsaf_tf.rules.kalman_head import KalmanHead
+from smsaf_tf.rules.nkf import NKF
 from smsaf_tf.rules.nlms import NLMS
+from smsaf_tf.rules.rls import RLS
 
-__all__ = ["NLMS", "DirectHead", "GainHead", "Kalman", "KalmanHead", "Rule"]
+__all__ = ["NKF", "NLMS", "RLS", "DirectHead", "GainHead", "Kalman", "KalmanHead", "Rule"]

@@ -10,13 +10,7 @@ POWER_FLOOR = 1e-8  # About the power of 16-bit rounding noise in a bin of an un
 
 
 class Rule(Layer):
-    """Turns what a filter observes into its next weights. Built with the weights' shape, `[batch, taps, bins]`.
-
-    Attributes:
-        per_tap: The state entries that are `[batch, taps, bins]` and move with the taps when a delay changes.
-    """
-
-    per_tap: tuple[str, ...] = ()
+    """Turns what a filter observes into its next weights. Built with the weights' shape, `[batch, taps, bins]`."""
 
     def build(self, input_shape: Shape) -> None:
         self.taps, self.bins = input_shape[-2:]

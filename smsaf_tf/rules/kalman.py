@@ -20,8 +20,6 @@ class Kalman(Rule):
     μ = P / (Σ P·|U|² + 2Ψ),   Δ = μ·conj(U)·E,   P ← A²·(1 − μ·|U|² / 2)·P + (1 − A²)·|W|²
     """
 
-    per_tap = ("uncertainty",)
-
     def __init__(
         self, transition: float = 0.999, forgetting: float = 0.5, uncertainty: float = 1.0, **kwargs: Any
     ) -> None:

@@ -6,8 +6,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from smsaf_tf.dsp.bands import Bands
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
-from smsaf_tf.dsp.windows import erb_bands
 from smsaf_tf.filters.base import Observation
 from smsaf_tf.layers.base import Shape, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
@@ -16,22 +16,32 @@ from smsaf_tf.rules.learned import LearnedRule
 
 MAX_PATH_POWER = 1e3  # No path is taken to amplify by more than 30 dB.
 _FAST, _SLOW, _TREND = 0.5, 0.97, 0.9  # Forgetting factors, a hop.
+_CORNER = 1 / 16  # Of the bins: bands are of about equal width below, and widen above.
 
 # The network sees logs of ratios of these powers, which a change of either signal's level leaves as they are.
-_POWERS = ("error", "last_error", "slow_error", "doubt", "estimate", "desired", "expected", "input", "slow_input")
+_POWERS = ("error", "last_error", "slow_error", "doubt", "both", "desired", "expected", "input", "slow_input")
 _RATIOS = (
-    *(("last_error", "error", 0.5), ("slow_error", "error", 0.25), ("doubt", "error", 0.2)),
-    *(("estimate", "error", 0.2), ("desired", "error", 0.2), ("expected", "error", 0.2)),
+    ("last_error", "error", 0.7),
+    ("slow_error", "error", 0.3),
+    ("doubt", "error", 0.25),
+    ("both", "error", 0.3),
+    ("desired", "error", 0.25),
+    ("expected", "error", 0.2),
     ("input", "slow_input", 0.3),
     ("input", "error", 0.08),  # The exception: it tells a plausible path from an absurd one.
 )
-_CORRELATIONS = 4
+_CORRELATION_SCALES = (3.0, 3.0, 1.5, 3 * (1 - _TREND))
 
-# Each control is a sigmoid; these are the logits of an untrained rule, which is a fair Kalman filter.
+# Each control is a sigmoid: its largest value, and its logit in an untrained rule, which is a fair Kalman filter.
 _CONTROLS = {
-    **{"present_noise": -2.0, "past_noise": -1.0},
-    **{"own_change": -6.0, "any_change": -5.5, "seen_change": -4.0},
-    **{"step": 0.0, "learning": -0.5, "leak": -6.0},
+    "present_noise": (8.0, -2.0),
+    "past_noise": (8.0, -1.0),
+    "own_change": (1.0, -6.0),
+    "any_change": (256.0, -5.5),
+    "seen_change": (10.0, -4.0),
+    "step": (2.0, 0.0),
+    "learning": (1.0, -0.5),
+    "leak": (1.0, -6.0),
 }
 
 
@@ -43,20 +53,20 @@ class KalmanHead(LearnedRule):
 
     Q mixes three guesses at how the path changed: in proportion to |W|², anywhere, or where the error has lately
     correlated with a tap. Q and the leak vanish with the input, so a silence of any length leaves the path alone.
+    The network runs on `rule_bands` bands, narrow where speech is; the Kalman filter runs on every bin.
     """
 
-    per_tap = ("uncertainty",)
-
-    def __init__(self, hidden: int = 16, kernel_size: int = 4, stride: int = 4, rule_bands: int = 0, **kwargs: Any) -> None:
-        super().__init__(hidden, kernel_size, stride, **kwargs)
+    def __init__(self, hidden: int = 16, rule_bands: int = 28, **kwargs: Any) -> None:
+        super().__init__(hidden, 1, 1, **kwargs)
         self.rule_bands = rule_bands
 
     def build(self, input_shape: Shape) -> None:
         super().build(input_shape)
-        self.build_network(len(_RATIOS) + _CORRELATIONS, len(_CONTROLS), real=True, normalise=False, bins=self.rule_bands)
+        self._bands = Bands(self.rule_bands, self.bins, _CORNER * self.bins)
+        features = len(_RATIOS) + len(_CORRELATION_SCALES)
+        self.build_network(features, len(_CONTROLS), real=True, normalise=False, bins=self.rule_bands)
         width = 2 * self.hidden
-        distance = np.abs(np.subtract.outer(np.arange(self.bands), np.arange(self.bands)))
-        nearness = 1 / (1 + distance)
+        nearness = 1 / (1 + np.abs(np.subtract.outer(np.arange(self.bands), np.arange(self.bands))))
         self.band_offset = self.add_weight(shape=(self.bands, width), initializer="zeros", name="band_offset")
         self.neighbours = self._weight("neighbours", self.bands * nearness / nearness.sum(1, keepdims=True))
         self.context = self.add_weight(shape=(width, width), name="context")
@@ -76,60 +86,60 @@ class KalmanHead(LearnedRule):
     def update(self, seen: Observation, state: State) -> tuple[Complex, State]:
         tap_input, path, present = seen.regressors.power(), seen.weights.power(), seen.error.power()
         estimate, uncertainty = seen.estimate.power(), state["uncertainty"]
-        power = {"input": sum_taps(tap_input), "last_error": state["error"], "desired": seen.desired.power()}
+        power = {"input": sum_taps(tap_input) + POWER_FLOOR, "desired": seen.desired.power()}
         error = power["error"] = smooth(state["error"], present, _FAST) + POWER_FLOOR
+        power["last_error"] = state["error"]
         power["slow_error"] = smooth(state["slow_error"], tf.stop_gradient(present), _SLOW)
         power["slow_input"] = smooth(state["slow_input"], power["input"], _SLOW)
         power["doubt"] = sum_taps(uncertainty * tap_input)
         power["expected"] = sum_taps(tf.stop_gradient(path) * tap_input)
-        power["estimate"] = estimate + 0.01 * error  # The floor keeps the logarithm's gradient bounded.
+        both = power["both"] = error + estimate
 
         # An error that keeps its direction from hop to hop is echo; a talker's wanders.
         gradient = seen.error.times_conj(seen.regressors)
-        unit = tf.math.rsqrt((power["input"] + POWER_FLOOR) * tf.stop_gradient(error))
-        direction, trend = gradient.map(tf.stop_gradient) * unit, Complex.read(state, "trend").map(tf.stop_gradient)
+        direction = (gradient * tf.math.rsqrt(power["input"] * error)).map(tf.stop_gradient)
+        trend = Complex.read(state, "trend").map(tf.stop_gradient)
         agreement = sum_taps(direction.dot(trend))
         trend = trend * _TREND + direction
-        tap_trend = trend.power() * (1 - _TREND) ** 2
-        powers = [power[name] for name in _POWERS]
-        features = [
-            *(seen.error.times_conj(seen.estimate) * (1 / (error + estimate))),
-            agreement,
-            tf.sqrt(sum_taps(tap_trend)),
-        ]
-        if self.rule_bands:
-            triangles = erb_bands(self.rule_bands, self.bins, 15.0)
-            pooled = affine(tf.concat(powers + features, 1), (triangles / triangles.sum(1, keepdims=True)).T)
-            powers, features = [pooled[:, : len(powers)]], [pooled[:, len(powers) :]]
-        features = [tf.math.log(tf.concat(powers, 1) + POWER_FLOOR), *features]
-        logits, hidden = self.network(features, state, 3.0, np.float32(list(_CONTROLS.values())))
-        controls = affine(tf.sigmoid(logits), triangles) if self.rule_bands else tf.sigmoid(logits)
-        control = dict(zip(_CONTROLS, tf.split(controls, len(_CONTROLS), axis=1), strict=True))
+        tap_trend = trend.power()
+        correlations = [*seen.error.times_conj(seen.estimate).map(lambda part: part / both), agreement]
+        control, hidden = self._controls(power, [*correlations, tf.sqrt(sum_taps(tap_trend))], state)
 
-        reach = 1 / (power["input"] + power["slow_input"] + error * (1 / MAX_PATH_POWER))
-        active = power["input"] * reach
-        unexplained = active * error * reach * (32.0 * self.taps)  # The path power that would account for the error.
+        reach = power["input"] + power["slow_input"] + error * (1 / MAX_PATH_POWER)
+        active = power["input"] / reach
+        unexplained = active * error / reach  # In proportion to the path power that would account for the error.
         uncertainty = tf.minimum(
             uncertainty
             + path * (active * control["own_change"])
-            + tf.nn.softmax(self.tap_profile)[:, None] * (unexplained * control["any_change"])
-            + tap_trend * (unexplained * control["seen_change"] * 4.0),
+            + tf.expand_dims(tf.nn.softmax(self.tap_profile), -1) * (unexplained * control["any_change"])
+            + tap_trend * (unexplained * control["seen_change"]),
             MAX_PATH_POWER,
         )
         tap_doubt = uncertainty * tap_input
-        noise = 8.0 * (control["present_noise"] * present + control["past_noise"] * error)
-        share = 1 / (sum_taps(tap_doubt) + noise + POWER_FLOOR)
-        kept = 1 - control["leak"] * estimate / (estimate + error)
-        weights = seen.weights * kept + gradient * (uncertainty * (share * control["step"] * 2.0))
-        uncertainty *= 1 - tap_doubt * (share * control["learning"])
+        total = sum_taps(tap_doubt) + control["present_noise"] * present + control["past_noise"] * error + POWER_FLOOR
+        kept = 1 - control["leak"] * estimate / both
+        weights = seen.weights * kept + gradient * (uncertainty * (control["step"] / total))
+        uncertainty *= 1 - tap_doubt * (control["learning"] / total)
         averages = {name: power[name] for name in ("error", "slow_error", "slow_input")}
         return weights, {**hidden, **averages, **trend.named("trend"), "uncertainty": uncertainty}
 
+    def _controls(self, power: State, correlations: list[tf.Tensor], state: State) -> tuple[State, State]:
+        """Runs the network on bands, and returns each control as `[batch, 1, bins]`."""
+        # XNNPACK joins at most five tensors at a time, and splits into at most four.
+        powers = [power[name] for name in _POWERS]
+        pooled = self._bands.pool(tf.concat([tf.concat(rows, 1) for rows in (powers[:5], powers[5:], correlations)], 1))
+        features = [tf.math.log(pooled[:, : len(powers)] + POWER_FLOOR), pooled[:, len(powers) :]]
+        limits, first_logits = np.float32(list(_CONTROLS.values())).T
+        logits, hidden = self.network(features, state, 3.0, first_logits)
+        controls = self._bands.spread(tf.sigmoid(logits) * limits[:, None])
+        rows = [row for half in tf.split(controls, 2, axis=1) for row in tf.split(half, 4, axis=1)]
+        return dict(zip(_CONTROLS, rows, strict=True)), hidden
+
     def encode(self, features: tf.Tensor) -> tf.Tensor:
-        mixing = np.zeros((len(_POWERS) + _CORRELATIONS, len(_RATIOS) + _CORRELATIONS), np.float32)
+        mixing = np.zeros((features.shape[-1], len(_RATIOS) + len(_CORRELATION_SCALES)), np.float32)
         for column, (above, below, scale) in enumerate(_RATIOS):
             mixing[[_POWERS.index(above), _POWERS.index(below)], column] = scale, -scale
-        mixing[len(_POWERS) :, len(_RATIOS) :] = np.diag([2.0, 2.0, 1.0, 3.0])
+        mixing[len(_POWERS) :, len(_RATIOS) :] = np.diag(_CORRELATION_SCALES)
         return tf.nn.relu(self.coupling.call(features, mixing) + self.band_offset)
 
     def between(self, first: tf.Tensor) -> tf.Tensor:

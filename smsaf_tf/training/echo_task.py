@@ -1,6 +1,7 @@
 """Training an echo canceller: its filter, its suppressor, or both."""
 
 from collections.abc import Callable, Mapping
+from typing import cast
 
 import keras
 import numpy as np
@@ -8,6 +9,7 @@ import tensorflow as tf
 
 from smsaf_tf.config import TrainConfig
 from smsaf_tf.data.clips import EchoClip
+from smsaf_tf.data.corpus_clips import CorpusClips
 from smsaf_tf.data.echo_scenes import LONG_DELAY_SECONDS, SHORT_DELAY_SECONDS, EchoScenes
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.layers.base import Shapes, State, zero_state
@@ -36,11 +38,14 @@ class EchoTask(Task):
 
     def clips(self, split: str) -> Callable[[int], EchoClip]:
         config = self.config
+        if config.data_dir:
+            return cast(Callable[[int], EchoClip], CorpusClips(config, "aec", split))
         if not config.speech_dir:
-            raise SmsafError("--speech_dir is required")
+            raise SmsafError("--speech_dir or --data_dir is required")
         seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.
         delay = LONG_DELAY_SECONDS if self.model.tracker else SHORT_DELAY_SECONDS
-        return EchoScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed, delay)
+        scenes = EchoScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed, delay)
+        return lambda number: scenes(number, config.scene_kind)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         clips = self.clips(split)

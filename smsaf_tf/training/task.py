@@ -1,12 +1,15 @@
 """What the trainer asks of a task."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping
 
 import keras
 import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.config import TrainConfig
+from smsaf_tf.errors import SmsafError
 from smsaf_tf.layers.base import Shapes, State
 from smsaf_tf.models.streaming import Signals, StreamingModel
 
@@ -64,6 +67,17 @@ def numbered_scenes(make: Callable[[int], Scene], first: int) -> tf.data.Dataset
         }
 
     return tf.data.Dataset.range(first, 2**62).map(scene, num_parallel_calls=2).prefetch(8)
+
+
+@contextlib.contextmanager
+def scene_errors() -> Iterator[None]:
+    """Recovers a `SmsafError` that was raised inside `tf.data`, which passes on only its text."""
+    try:
+        yield
+    except tf.errors.OpError as error:
+        if found := re.search(r"SmsafError: (.+)", error.message):
+            raise SmsafError(found[1]) from error
+        raise
 
 
 def in_hops(signal: np.ndarray, hop: int, delay: int = 0) -> np.ndarray:

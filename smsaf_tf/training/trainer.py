@@ -1,5 +1,7 @@
 """The training loop: stretches, validation, checkpoints and logs."""
 
+import contextlib
+import dataclasses
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,32 +17,47 @@ from smsaf_tf.layers.complex_dense import count_parameters
 from smsaf_tf.models import StreamingModel, build_model
 from smsaf_tf.models.storage import copy_weights, load_model, save_model
 from smsaf_tf.training import schedule
+from smsaf_tf.training.distribute import Cluster
+from smsaf_tf.training.array_task import ArrayTask
 from smsaf_tf.training.echo_task import echo_task
 from smsaf_tf.training.run_folder import RunFolder
 from smsaf_tf.training.schedule import Progress
 from smsaf_tf.training.streams import Streams
 from smsaf_tf.training.stretch import Learner
-from smsaf_tf.training.task import Task
+from smsaf_tf.training.task import Task, scene_errors
 from smsaf_tf.training.validation import Validation
 
 TASKS: dict[str, Callable[[Any, TrainConfig], Task]] = {
     "aec": echo_task,
+    "gsc": ArrayTask,
 }
 CHECKPOINT_SECONDS = 30
 LOG_STEPS = 20
 MAX_SKIPS_IN_A_ROW = 100
 
 
-def train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder) -> Progress:
-    """Trains in `folder`, from where its last checkpoint stopped if it has one."""
-    keras.utils.set_random_seed(config.seed)
-    model = build_model(model_config)
-    task = TASKS[model_config.task](model, config)
-    if not task.variables():
-        raise SmsafError(f"--rule={model_config.rule} has no weights to train")
-    learner = Learner(task)
-    stored = [*model.weights, *learner.optimizer.variables]
+def train(
+    model_config: ModelConfig, config: TrainConfig, folder: RunFolder, cluster: Cluster | None = None
+) -> Progress:
+    """Trains in `folder`, from where its last checkpoint stopped if it has one. Every worker reads the same folder."""
+    cluster = cluster or Cluster()
+    with cluster.watching(), scene_errors():
+        return _train(model_config, config, folder, cluster)
+
+
+def _train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder, cluster: Cluster) -> Progress:
     resuming = folder.last_file.exists()
+    machine_free = dataclasses.replace(config, speech_dir=None, noise_dir=None, data_dir=None, init_from=None)
+    if not cluster.agrees_on((model_config, machine_free, resuming)):
+        raise SmsafError("the workers differ: they need the same flags, and a --run_dir that they all share")
+    keras.utils.set_random_seed(config.seed)
+    with cluster.strategy.scope():
+        model = build_model(model_config)
+        task = TASKS[model_config.task](model, config)
+        if not task.variables():
+            raise SmsafError(f"--rule={model_config.rule} has no weights to train; `smsaf tune` finds its settings")
+        learner = Learner(task, cluster)
+    stored = [*model.weights, *learner.optimizer.variables]
     progress = folder.restore_last(stored) if resuming else Progress()
     if resuming:
         print(f"Resuming {folder.path} from step {progress.steps}, after {progress.seconds / 60:.1f} minutes.")
@@ -52,10 +69,12 @@ def train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder) -> 
 
     # Bad data fails here, before anything is written.
     validation, scenes = Validation(task), task.scenes("train", progress.scenes)
-    with folder.claimed():
-        folder.write_configs(model_config, config)
-        print(f"Training {count_parameters(model):,} parameters in {folder.path}", flush=True)
-        run = _Run(task, learner, validation, folder, progress, stored)
+    with folder.claimed() if cluster.is_chief else contextlib.nullcontext():
+        if cluster.is_chief:
+            folder.write_configs(model_config, config)
+        replicas = f" on {cluster.replicas} replicas" * (cluster.replicas > 1)
+        print(f"Training {count_parameters(model):,} parameters in {folder.path}{replicas}", flush=True)
+        run = _Run(task, learner, validation, folder, progress, stored, cluster)
         try:
             run.loop(scenes)
         finally:
@@ -72,11 +91,19 @@ def _initialise(model: StreamingModel, source: str) -> None:
 
 class _Run:
     def __init__(
-        self, task: Task, learner: Learner, validation: Validation, folder: RunFolder, progress: Progress, stored: list
+        self,
+        task: Task,
+        learner: Learner,
+        validation: Validation,
+        folder: RunFolder,
+        progress: Progress,
+        stored: list,
+        cluster: Cluster,
     ) -> None:
         self._task, self._config, self._learner, self._validation = task, task.config, learner, validation
-        self._folder, self._progress, self._stored = folder, progress, stored
-        self._writer = tf.summary.create_file_writer(str(folder.logs))
+        self._folder, self._progress, self._stored, self._cluster = folder, progress, stored, cluster
+        chief = cluster.is_chief
+        self._writer = tf.summary.create_file_writer(str(folder.logs)) if chief else tf.summary.create_noop_writer()
         self._saved_at = -np.inf
         self._paces: list[float] = []  # Seconds a frame in each step since the last validation.
 
@@ -107,22 +134,23 @@ class _Run:
                     losses = []
                 if progress.steps % config.epoch_steps == 0:
                     self._validate()
-                progress.seconds += time.monotonic() - started
+                progress.seconds += self._cluster.mean(time.monotonic() - started)
                 if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
                     self.checkpoint()
         if progress.validated_at != progress.steps:
             self._validate()
 
     def checkpoint(self) -> None:
-        self._folder.save_last(self._stored, self._progress)
+        if self._cluster.is_chief:
+            self._folder.save_last(self._stored, self._progress)
         self._writer.flush()
         self._saved_at = time.monotonic()
 
     def _validate(self) -> None:
         self.checkpoint()  # Validating can take a while.
         progress, scores = self._progress, self._validation()
-        best = progress.record(scores["loss"], self._config)
-        if best:
+        best = progress.record(self._cluster.mean(scores["loss"]), self._config)
+        if best and self._cluster.is_chief:
             save_model(self._task.model, self._folder.best_file)
         self.checkpoint()
         paces = self._paces[1:] or self._paces  # The first step compiles.

@@ -1,0 +1,31 @@
+import re
+
+import numpy as np
+import pytest
+import soundfile
+
+from smsaf_tf.cli.main import main
+from smsaf_tf.runtime import sample
+
+
+def test_prints_what_the_files_show(tmp_path, capsys):
+    assert main(["demo", f"--out_dir={tmp_path / 'new' / 'folder'}"]) == 0
+    before, after = (soundfile.read(tmp_path / "new" / "folder" / name)[0] for name in ("before.wav", "after.wav"))
+    np.testing.assert_array_equal(before, sample.load("mic"))
+    text = capsys.readouterr().out
+
+    echo_alone, talking = slice(2 * sample.RATE, 6 * sample.RATE), slice(6 * sample.RATE, None)
+    removed = float(re.search(r"echo removed +(\S+) dB", text)[1])
+    assert removed > 25
+    rounding = 2.0**-15  # The file has 16 bits.
+    assert after[echo_alone].std() == pytest.approx(before[echo_alone].std() / 10 ** (removed / 20), 0.02, rounding)
+    near = sample.load("near")[talking]
+    kept = float(re.search(r"talker +(\S+) dB", text)[1])
+    assert kept > 8
+    assert kept == pytest.approx(20 * np.log10(near.std() / (after[talking] - near).std()), abs=0.1)
+
+
+def test_a_folder_that_cannot_be_made_is_an_error(tmp_path, capsys, stand_in):
+    (tmp_path / "file").touch()
+    assert main(["demo", f"--out_dir={tmp_path / 'file'}", f"--model={stand_in}"]) == 1
+    assert "cannot make --out_dir" in capsys.readouterr().err

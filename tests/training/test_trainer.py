@@ -1,0 +1,172 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+from smsaf_tf.cli.main import main
+from smsaf_tf.config import ModelConfig, TrainConfig
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.models import build_model
+from smsaf_tf.models.storage import load_model
+from smsaf_tf.rules import registry
+from smsaf_tf.training.echo_task import EchoTask
+from smsaf_tf.training.run_folder import RunFolder
+from smsaf_tf.training.stretch import Learner
+from smsaf_tf.training.task import scene_errors
+from tests.training import toy
+
+
+@pytest.fixture(scope="module", autouse=True)
+def toy_rule():
+    registry.RULES["toy"] = toy.Toy
+    yield
+    del registry.RULES["toy"]
+
+
+def train(calls, folder, *flags):
+    return main(["train", *toy.FLAGS, f"--data_dir={calls}", f"--run_dir={folder}", *flags])
+
+
+def progress(folder):
+    with np.load(folder / "last.npz") as stored:
+        return json.loads(str(stored["header"]))["progress"]
+
+
+def weights(folder):
+    return np.concatenate(load_model(folder).get_weights())
+
+
+@pytest.fixture(scope="module")
+def first_run(calls, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    assert train(calls, folder, "--max_steps=60", "--epoch_steps=30") == 0
+    return folder
+
+
+@pytest.fixture
+def run(first_run, tmp_path):
+    return shutil.copytree(first_run, tmp_path / "run")
+
+
+def test_training_learns_to_keep_the_echo_path_and_logs_it(run):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    _, leak = weights(run)
+    assert leak > 1.5  # It starts near zero, where half of the path is forgotten in each hop.
+    assert {"train/loss", "valid/erle_db"} <= set(EventAccumulator(str(run / "logs")).Reload().Tags()["tensors"])
+
+
+def test_the_seed_decides_the_weights(calls, run, tmp_path):
+    for seed in (0, 1):
+        train(calls, tmp_path / str(seed), "--max_steps=60", "--epoch_steps=30", f"--seed={seed}")
+    assert np.array_equal(weights(tmp_path / "0"), weights(run))
+    assert not np.array_equal(weights(tmp_path / "1"), weights(run))
+
+
+def test_a_run_resumes_with_its_own_flags_and_says_so(run, capsys):
+    before = progress(run)
+    (run / ".partial-1234.npz").write_text("half a checkpoint")
+    assert main(["train", f"--run_dir={run}"]) == 0
+    assert "has finished" in capsys.readouterr().out and progress(run) == before
+
+    assert main(["train", f"--run_dir={run}", "--max_steps=61"]) == 0
+    assert "from step 60" in capsys.readouterr().out
+    assert progress(run)["steps"] == 61 and progress(run)["scenes"] > before["scenes"]
+    assert not list(run.glob(".partial-*"))
+
+
+def test_fine_tuning_starts_from_the_given_weights(calls, run, tmp_path):
+    assert train(calls, tmp_path / "tuned", f"--init_from={run}", "--max_steps=1", "--learning_rate=0.01") == 0
+    np.testing.assert_allclose(np.abs(weights(tmp_path / "tuned") - weights(run)), 0.01, rtol=0.01)  # One Adam step.
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--rule=kalman"], "no weights to train"),
+        (["--rule=magic"], "--rule must be one of"),
+        (["--batch_size=0"], "--batch_size must be at least 1"),
+        (["--min_hops=9"], "must not exceed --max_hops"),
+        (["--data_dir="], "--speech_dir or --data_dir is required"),
+        (["--data_dir=absent"], "absent is not a folder"),
+        (["--init_from=absent"], "'absent' is not a run folder"),
+    ],
+)
+def test_bad_flags_are_named_and_nothing_is_written(calls, tmp_path, capsys, flags, message):
+    assert train(calls, tmp_path / "run", *flags) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [("last.npz", "PK", "--init_from="), ("config.json", "{", "damaged"), ("config.json", '{"format_version": 9}', "upgrade")],
+)  # fmt: skip
+def test_a_damaged_run_is_named_and_left_as_it_is(run, capsys, file, content, message):
+    (run / file).write_text(content)
+    assert main(["train", f"--run_dir={run}", "--max_steps=61"]) == 1
+    error = capsys.readouterr().err
+    assert file in error and message in error
+    assert (run / file).read_text() == content
+
+
+def test_a_run_keeps_its_model(run, capsys):
+    assert main(["train", f"--run_dir={run}", "--blocks=2"]) == 1
+    assert "holds a run with --blocks=1" in capsys.readouterr().err
+
+
+def test_a_run_has_one_trainer_at_a_time(run, capsys):
+    with RunFolder(run).claimed():
+        assert main(["train", f"--run_dir={run}", "--max_steps=61"]) == 1
+    assert "in use by another training" in capsys.readouterr().err
+
+
+def make_task(**settings):
+    model = build_model(ModelConfig(rule="toy", steps="P", blocks=1, overlap="add"))
+    return EchoTask(model, TrainConfig(batch_size=2, min_hops=2, max_hops=8, **settings))
+
+
+def test_a_file_that_is_bad_deep_in_the_pipeline_is_named(calls, tmp_path):
+    folder = shutil.copytree(calls, tmp_path / "calls")
+    scenes = make_task(data_dir=str(folder)).scenes("train")
+    for path in folder.glob("*_lpb.wav"):
+        soundfile.write(path, [np.nan], 16000, "FLOAT")
+    with pytest.raises(SmsafError, match=r"^\S+_lpb.wav holds samples that are not finite$"), scene_errors():
+        next(iter(scenes))
+
+
+@pytest.fixture(scope="module")
+def learner():
+    task = make_task()
+    return Learner(task), task.model
+
+
+def stretch(start=0, hops=8):
+    far = 0.1 * np.random.default_rng(0).standard_normal((2, 16, 256), np.float32)[:, start : start + 8]
+    far[:, hops:] = 0
+    return {"far": far, "mic": far / 2, "echo": far / 2, "echo_free": 0 * far}
+
+
+def test_no_length_of_stretch_compiles_again(learner):
+    learner, _ = learner
+    losses = [learner.learn(stretch(hops=hops), np.zeros(2, bool), hops, 0.0) for hops in (2, 5, 8)]
+    assert losses[0] < losses[1] < losses[2]
+    assert learner.gradients.experimental_get_tracing_count() == 1
+
+
+def test_state_is_carried_only_into_a_stream_that_keeps_it(learner):
+    learner, _ = learner
+    fresh, kept, restarted = (learner.learn(stretch(), np.full(2, keep), 8, 0.0) for keep in (False, True, False))
+    assert fresh == restarted != kept
+
+
+def test_a_step_that_is_not_finite_reaches_neither_the_weights_nor_the_next_step(learner):
+    learner, model = learner
+    stored, keeps = [*model.weights, *learner.optimizer.variables], np.ones(2, bool)
+    before = [variable.numpy() for variable in stored]
+    assert learner.learn({**stretch(), "echo_free": np.full((2, 8, 256), np.nan, np.float32)}, keeps, 8, 0.1) is None
+    assert all(np.array_equal(old, new.numpy()) for old, new in zip(before, stored, strict=True))
+    assert np.isfinite(learner.learn(stretch(), keeps, 8, 0.1))
+    assert not np.array_equal(before[0], stored[0].numpy())
