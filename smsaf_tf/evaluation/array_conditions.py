@@ -1,0 +1,139 @@
+"""What a beamformer that is given no steering has to survive, and how well it must do."""
+
+import dataclasses
+import functools
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from smsaf_tf.data.array_noises import coloured_noise
+from smsaf_tf.data.sources import Source
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.evaluation import metrics, report
+from smsaf_tf.evaluation.array_systems import beamform_live
+from smsaf_tf.evaluation.array_trials import Trial, Trials
+from smsaf_tf.runtime.beamformer import Beamformer
+from smsaf_tf.runtime.model_file import ModelFile
+
+SCENES = 40
+LEVEL_SLACK_DB = 3.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """One model under one condition. Scores are in dB, one for each scene; NaN where the output was not finite."""
+
+    model: str
+    condition: "Condition"
+    si_sdr: list[float] = dataclasses.field(default_factory=list)
+    gain: list[float] = dataclasses.field(default_factory=list)  # In SI-SDR, over the first working microphone.
+    level: list[float] = dataclasses.field(default_factory=list)  # The output's, over that of the talker alone.
+
+    @property
+    def met(self) -> bool:
+        return self.condition.target is None or bool(self.condition.target.met(self))
+
+
+@dataclasses.dataclass(frozen=True)
+class Target:
+    words: str
+    met: Callable[[Outcome], bool | np.bool_]
+
+
+@dataclasses.dataclass(frozen=True)
+class Condition:
+    name: str
+    trial: Callable[[Trials], Trial]
+    target: Target | None = None
+
+
+def _mean_gain(least_db: float) -> Target:
+    return Target(f"mean gain {least_db:g}", lambda outcome: np.mean(outcome.gain) >= least_db)
+
+
+_NO_WORSE = Target("worst gain 0", lambda outcome: np.min(outcome.gain) >= 0)
+_LEVEL_KEPT = Target(f"level ±{LEVEL_SLACK_DB:g}", lambda outcome: np.abs(outcome.level).max() <= LEVEL_SLACK_DB)
+
+CONDITIONS = (
+    Condition("2_microphones", lambda trials: trials.plain(2), _mean_gain(2)),
+    Condition("4_microphones", lambda trials: trials.plain(4), _mean_gain(5)),
+    Condition("6_microphones", Trials.plain, _mean_gain(7)),
+    Condition("8_microphones", lambda trials: trials.plain(8), _mean_gain(7)),
+    Condition("snr_10db", lambda trials: trials.plain(snr_db=10)),
+    Condition("snr_20db", lambda trials: trials.plain(snr_db=20)),
+    Condition("level_-60dbfs", lambda trials: trials.scaled(-60)),
+    Condition("quiet_hall", Trials.hall, _LEVEL_KEPT),
+    Condition("dead_channel", lambda trials: trials.dead(2), _NO_WORSE),
+    Condition("dead_first", lambda trials: trials.dead(0), _NO_WORSE),
+    Condition("dead_first_hissing", lambda trials: trials.dead(0, hiss=1e-4), _NO_WORSE),
+    Condition("duplicated_channel", lambda trials: trials.duplicated(1), _NO_WORSE),
+    Condition("duplicated_all", lambda trials: trials.duplicated(5), _NO_WORSE),
+    Condition("clipping_channel", lambda trials: trials.clipping(2, 0.3), _NO_WORSE),
+    Condition("clipping_first", lambda trials: trials.clipping(0, 0.05), _NO_WORSE),
+    Condition("digital_silence", Trials.muted, _NO_WORSE),
+    Condition("rival_talker", lambda trials: trials.rival(told=False)),
+    Condition("rival_talker_azimuth", lambda trials: trials.rival(told=True)),
+)
+
+
+def select(words: Sequence[str] = ()) -> list[Condition]:
+    """The conditions whose names hold one of `words`; without words, all."""
+    for word in words:
+        if not any(word in condition.name for condition in CONDITIONS):
+            raise SmsafError(f"no condition is called {word!r}; they are {', '.join(c.name for c in CONDITIONS)}")
+    return [condition for condition in CONDITIONS if not words or any(word in condition.name for word in words)]
+
+
+def measure(
+    models: Mapping[str, ModelFile],
+    conditions: Sequence[Condition],
+    speech_dir: str | os.PathLike[str],
+    noise_dir: str | os.PathLike[str] | None,
+    split: str = "test",
+    scenes: int | None = None,
+    seed: int = 0,
+) -> list[Outcome]:
+    """Scores whole scenes, each from a cold start. Every model and condition gets the same rooms and talkers."""
+    speech, noise = Source(speech_dir, split), Source(noise_dir, split) if noise_dir else coloured_noise
+    beamformer = functools.cache(lambda name, microphones: Beamformer(microphones, models[name].path))
+    outcomes = {(name, condition): Outcome(name, condition) for condition in conditions for name in models}
+    for number in range(scenes or SCENES):
+        trials = Trials(speech, noise, seed, number)
+        for condition in conditions:
+            trial = condition.trial(trials)
+            for name in models:
+                out = beamform_live(beamformer(name, len(trial.mics)), trial.mics, trial.steering)
+                _score(outcomes[name, condition], trial, out)
+    return list(outcomes.values())
+
+
+def _score(outcome: Outcome, trial: Trial, out: np.ndarray) -> None:
+    finite = np.isfinite(out).all()
+    si_sdr = metrics.si_sdr(trial.speech, out) if finite else math.nan
+    outcome.si_sdr.append(si_sdr)
+    outcome.gain.append(si_sdr - metrics.si_sdr(trial.speech, trial.mics[trial.reference]))
+    outcome.level.append(float(metrics.ratio_db(out @ out, trial.speech @ trial.speech)) if finite else math.nan)
+
+
+def table(outcomes: Sequence[Outcome]) -> str:
+    """A Markdown table for each model."""
+
+    def row(outcome: Outcome) -> list[str]:
+        target = outcome.condition.target
+        return [
+            outcome.condition.name,
+            f"{np.mean(outcome.si_sdr):.1f}",
+            report.interval(outcome.gain, sign="+") or "nan",
+            f"{np.min(outcome.gain):+.1f}",
+            f"{np.mean(outcome.level):+.1f}",
+            f"{np.min(outcome.level):+.1f}",
+            "" if target is None else target.words + " missed" * (not outcome.met),
+        ]
+
+    heading = ["dB", "SI-SDR", "gain", "worst", "level", "lowest", "target"]
+    return "\n\n".join(
+        f"{name}\n\n{report.table(heading, (row(outcome) for outcome in outcomes if outcome.model == name))}"
+        for name in dict.fromkeys(outcome.model for outcome in outcomes)
+    )

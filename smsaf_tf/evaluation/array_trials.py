@@ -1,0 +1,104 @@
+"""The recordings that a beamformer's conditions are made of: one room and talker, recorded well and badly."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from smsaf_tf.data.array_noises import Draw, unit_power
+from smsaf_tf.data.array_rooms import ArrayRoom, propagate
+from smsaf_tf.data.array_scenes import Stage, random_stage, record
+from smsaf_tf.data.clips import SAMPLE_RATE
+from smsaf_tf.runtime.geometry import plane_wave
+
+SECONDS = 8
+MICROPHONES = 6  # Unless a trial says otherwise.
+_MOST_MICROPHONES = 8
+_HOP = 512
+_HALL_RT60, _HALL_DISTANCES, _HALL_SNR_DB = 0.8, (1.5, 3.0), 45.0  # s, m, dB
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """`mics` is `[microphones, samples]`. `speech` is the talker at microphone `reference`, the first that works."""
+
+    mics: np.ndarray
+    speech: np.ndarray
+    reference: int = 0
+    steering: np.ndarray | None = None
+
+
+class Trials:
+    """The trials of one scene. Each is the same whichever others are made, and all but `hall` are at 0 dB SNR."""
+
+    def __init__(self, speech: Draw, noise: Draw, seed: int, number: int) -> None:
+        self._speech, self._noise, self._key = speech, noise, (seed, number)
+
+    def plain(self, microphones: int = MICROPHONES, snr_db: float = 0.0) -> Trial:
+        scene = record(self._rng(1), self._stage, microphones, snr_db)
+        assert scene.speech is not None
+        return Trial(scene.mics, scene.speech[0])
+
+    def rival(self, told: bool) -> Trial:
+        """Most of the noise is a second talker. The beamformer may be told the first one's azimuth, roughly."""
+        scene = record(self._rng(1), self._stage_with_rival, MICROPHONES, 0.0, steered=True)
+        assert scene.speech is not None and scene.delays is not None
+        return Trial(scene.mics, scene.speech[0], 0, plane_wave(scene.delays, _HOP, SAMPLE_RATE) if told else None)
+
+    def hall(self, microphones: int = MICROPHONES) -> Trial:
+        """A distant talker in a quiet, reverberant room, where a sidelobe canceller is apt to cancel the talker."""
+        rng, samples = self._rng(2), SECONDS * SAMPLE_RATE
+        room = ArrayRoom.random(rng, microphones, _HALL_RT60)
+        heard = propagate(self._speech(rng, samples), room.responses(rng, [room.place(rng, *_HALL_DISTANCES)]))
+        hiss = room.diffuse(rng.standard_normal(heard.shape, np.float32))
+        scene = record(rng, Stage(unit_power(heard), hiss, None, room.positions, None), microphones, _HALL_SNR_DB)
+        assert scene.speech is not None
+        return Trial(scene.mics, scene.speech[0])
+
+    def scaled(self, level_db: float) -> Trial:
+        """The first microphone is at this level, relative to full scale."""
+        trial = self.plain()
+        gain = 10 ** (level_db / 20) / trial.mics[0].std()
+        return Trial(gain * trial.mics, gain * trial.speech)
+
+    def dead(self, channel: int, hiss: float = 0.0) -> Trial:
+        """A channel holds zeros, or only its converter's noise at this level."""
+        scene, reference = record(self._rng(1), self._stage, MICROPHONES, 0.0), int(channel == 0)
+        assert scene.speech is not None
+        scene.mics[channel] = hiss * self._rng(3).standard_normal(scene.mics.shape[1])
+        return Trial(scene.mics, scene.speech[reference], reference)
+
+    def duplicated(self, copies: int) -> Trial:
+        trial = self.plain()
+        trial.mics[1 : 1 + copies] = trial.mics[0]
+        return trial
+
+    def clipping(self, channel: int, share: float) -> Trial:
+        """So large a share of a channel's samples is clipped."""
+        trial = self.plain()
+        ceiling = np.quantile(np.abs(trial.mics[channel]), 1 - share)
+        trial.mics[channel] = np.clip(trial.mics[channel], -ceiling, ceiling)
+        return trial
+
+    def muted(self) -> Trial:
+        """Digital silence in every channel for the first second, and for two more in the middle."""
+        trial = self.plain()
+        heard = ~np.isin(np.arange(len(trial.speech)) // SAMPLE_RATE, (0, 4, 5))
+        return Trial(trial.mics * heard, trial.speech * heard)
+
+    def _rng(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([*self._key, *purpose])
+
+    def _draw_stage(self, rng: np.random.Generator) -> Stage:
+        return random_stage(rng, self._speech, self._noise, SECONDS * SAMPLE_RATE, _MOST_MICROPHONES)
+
+    @functools.cached_property
+    def _stage(self) -> Stage:
+        return self._draw_stage(self._rng(0))
+
+    @functools.cached_property
+    def _stage_with_rival(self) -> Stage:
+        rng, stage = self._rng(4), self._stage
+        while stage.rival is None:
+            stage = self._draw_stage(rng)
+        return stage
