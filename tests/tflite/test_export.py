@@ -1,0 +1,72 @@
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from smsaf_tf.cli.main import main
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.models import ModelConfig, build_model
+from smsaf_tf.runtime.model_file import load_model
+from smsaf_tf.tflite import checks, export
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    path = tmp_path_factory.mktemp("export") / "rule.tflite"
+    assert main(["export", "--head=gain", "--hidden=4", "--seed=3", f"--out={path}"]) == 0
+    return path
+
+
+def test_the_file_describes_itself(exported):
+    file = load_model(exported)
+    assert (file.hop, file.sample_rate, file.latency) == (256, 16000, 0)
+    assert ModelConfig.from_dict(file.metadata["config"]) == ModelConfig(head="gain", hidden=4)
+
+
+def test_a_file_that_differs_from_keras_is_not_written(exported, tmp_path, monkeypatch):
+    keras.utils.set_random_seed(4)
+    monkeypatch.setattr(export, "convert", lambda *_: exported.read_bytes())
+    (tmp_path / "model.tflite").write_bytes(b"earlier")
+    with pytest.raises(SmsafError, match="differs from Keras"):
+        export.export(build_model(ModelConfig(head="gain", hidden=4)), tmp_path / "model.tflite")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_the_audit_refuses_control_flow():
+    @tf.function(input_signature=[tf.TensorSpec([1])])
+    def doubled(x):
+        return tf.while_loop(lambda x: x[0] < 9, lambda x: (2 * x,), (x,))
+
+    content = tf.lite.TFLiteConverter.from_concrete_functions([doubled.get_concrete_function()], tf.Module()).convert()
+    with pytest.raises(SmsafError, match="WHILE"):
+        checks.audit(content)
+
+
+def test_float16_weights_make_a_smaller_file_that_passes(exported, tmp_path):
+    keras.utils.set_random_seed(3)
+    model = build_model(ModelConfig(head="gain", hidden=4))
+    assert 0 < export.export(model, tmp_path / "half.tflite", "float16") < checks.TOLERANCES["float16"]
+    assert (tmp_path / "half.tflite").stat().st_size < exported.stat().st_size
+
+
+def test_the_probe_has_an_echo_to_cancel():
+    signals = checks.probe(build_model(ModelConfig(rule="nlms")))
+    mic, far = signals["mic"][3:].ravel(), signals["far"][:-3].ravel()
+    assert max(abs(np.corrcoef(mic[lag:], far[: len(far) - lag])[0, 1]) for lag in range(4)) > 0.3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["--model=aec"], 2, "--out is required"),
+        (["--model=aec", "--hidden=8", "--out={}/x.tflite"], 2, "--hidden cannot change"),
+        (["--model=aec", "--out={}/x.keras"], 1, "must end in .tflite"),
+        (["--model=aec", "--out={}/no/x.tflite"], 1, "there is no folder"),
+        (["--model=nothing", "--out={}/x.tflite"], 1, "'nothing' is not a run folder"),
+        (["--rule=nlms", "--steps=UP", "--out={}/x.tflite"], 1, "--steps must be"),
+    ],
+)
+def test_bad_flags_write_nothing(arguments, status, message, tmp_path, capsys):
+    assert main(["export", *(argument.format(tmp_path) for argument in arguments)]) == status
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
