@@ -1,71 +1,152 @@
 """Score models on recordings, on simulated scenes, or under the conditions of real devices."""
 
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags as absl_flags
 
+from smsaf_tf.atomic import make_folder, replacing
+from smsaf_tf.data.clips import Clip
+from smsaf_tf.data.scene_config import SceneConfig
 from smsaf_tf.errors import SmsafError
 
 if TYPE_CHECKING:
+    from smsaf_tf.evaluation.systems import System
     from smsaf_tf.runtime.model_file import ModelFile
+
+SCENES = 40
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
-    where = {"flag_values": flag_values}
-    absl_flags.DEFINE_list("model", "aec", "Shipped models' names or .tflite files, separated by commas.", **where)
-    absl_flags.DEFINE_string(
-        "data_dir", None, "Recordings, such as NAME_mic.wav and NAME_lpb.wav, or a corpus.", **where
+    where: dict[str, Any] = {"flag_values": flag_values}
+    absl_flags.DEFINE_list(
+        "model",
+        "aec",
+        "Shipped models' names, .tflite files, run folders, .keras files or classical rules' .flags files, separated "
+        "by commas. The first is compared with each of the others.",
+        **where,
     )
-    absl_flags.DEFINE_string("speech_dir", None, "A folder of speech, from which scenes are simulated.", **where)
+    absl_flags.DEFINE_string(
+        "data_dir", None, "A corpus, or recordings such as NAME_mic.wav and NAME_lpb.wav. Or --speech_dir.", **where
+    )
+    SceneConfig.define_flags(flag_values)
     absl_flags.DEFINE_enum("split", "test", ["train", "valid", "test"], "The part of the data to use.", **where)
-    absl_flags.DEFINE_integer("clips", None, "How many clips, or scenes for each condition.", lower_bound=1, **where)
-    absl_flags.DEFINE_integer("seed", 0, "Chooses the simulated scenes.", lower_bound=0, **where)
+    absl_flags.DEFINE_integer(
+        "clips",
+        None,
+        f"How many clips, or scenes for each condition. By default every recording, or {SCENES} scenes.",
+        lower_bound=1,
+        **where,
+    )
     absl_flags.DEFINE_bool("conditions", False, "Run the conditions of real devices, on --speech_dir.", **where)
     absl_flags.DEFINE_list("only", [], "With --conditions: only those whose names hold one of these words.", **where)
     absl_flags.DEFINE_bool("long", False, "With --conditions: add ten minutes of drift and an hour's stream.", **where)
     absl_flags.DEFINE_bool("suppress", None, "Score only with, or only without, the suppressor.", **where)
+    absl_flags.DEFINE_enum(
+        "steering",
+        None,
+        ["estimated", "oracle"],
+        "A beamformer's steering: estimated, or oracle, from the clean speech as in the paper. By default it is "
+        "estimated by a model that has a guide, and oracle for any other.",
+        **where,
+    )
     absl_flags.DEFINE_bool("perceptual", True, "Take AECMOS and STOI, which are slow.", **where)
     absl_flags.DEFINE_bool("per_clip", False, "Also print each clip's scores.", **where)
     absl_flags.DEFINE_string("out_dir", None, "Where to write the tables, a CSV file and a convergence plot.", **where)
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    from smsaf_tf.runtime.model_file import load_model
+    from smsaf_tf.evaluation.model_sources import open_models
 
-    models = {Path(name).stem: load_model(name, "aec") for name in flags.model}
-    print(_conditions(flags, models) if flags.conditions else _clips(flags, models))
+    scenes = SceneConfig.from_flags(flags)
+    if bool(flags.data_dir) == bool(scenes.speech_dir):
+        raise absl_flags.Error("give one of --data_dir and --speech_dir")
+    if flags.conditions and flags.data_dir:
+        raise absl_flags.Error("--conditions needs --speech_dir")
+    if (flags.only or flags.long) and not flags.conditions:
+        raise absl_flags.Error("--only and --long need --conditions")
+    with tempfile.TemporaryDirectory() as scratch:
+        models = open_models(flags.model, Path(scratch))
+        task = next(iter(models.values())).task
+        out = make_folder(flags.out_dir) if flags.out_dir else None
+        if flags.conditions:
+            text = (_echo_conditions if task == "aec" else _array_conditions)(flags, models)
+        else:
+            text = _score(flags, _systems(flags, models), _clips(flags, scenes, task), out)
+    print(text)
+    if out:
+        with replacing(out / "report.md") as temporary:
+            temporary.write_text(text + "\n", "utf-8")
 
 
-def _clips(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> str:
-    from smsaf_tf.data.corpora import find_recordings
-    from smsaf_tf.data.recordings import load
-    from smsaf_tf.evaluation import report
-    from smsaf_tf.evaluation.scoring import score_clips
+def _systems(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> list["System"]:
+    from smsaf_tf.evaluation.array_systems import beamformer_system
     from smsaf_tf.evaluation.systems import MICROPHONE, has_suppressor, model_system
 
-    if not flags.data_dir:
-        raise SmsafError("give --data_dir")
     systems = [MICROPHONE]
     for name, model in models.items():
+        name = str(model.path) if name == MICROPHONE.name else name
+        if model.task == "gsc":
+            steering = flags.steering or ("estimated" if model.metadata["config"].get("guide_units") else "oracle")
+            systems.append(beamformer_system(name + " (oracle steering)" * (steering == "oracle"), model, steering))
+            continue
         choices = [True] if not has_suppressor(model) else [True, False] if flags.suppress is None else [flags.suppress]
         systems += [model_system(name, model, suppress) for suppress in choices]
-    clips = map(load, find_recordings(flags.data_dir, "aec", flags.split)[: flags.clips])
+    return systems
+
+
+def _clips(flags: absl_flags.FlagValues, scenes: SceneConfig, task: str) -> Iterable[Clip]:
+    from tqdm import tqdm
+
+    from smsaf_tf.data.corpora import find_recordings
+    from smsaf_tf.data.recordings import load
+
+    if flags.data_dir:
+        recordings = find_recordings(flags.data_dir, task, flags.split)
+        if task == "gsc" and not (recordings := [each for each in recordings if "speech" in each.files]):
+            raise SmsafError(f"no {flags.split} recording in {flags.data_dir} has the clean speech to score against")
+        count = len(recordings[: flags.clips])
+        clips: Iterable[Clip] = map(load, recordings[:count])
+    else:
+        count = flags.clips or SCENES
+        clips = scenes.clips(task, flags.split, count)
+    return tqdm(clips, total=count, unit="clip", leave=False, disable=None)
+
+
+def _score(flags: absl_flags.FlagValues, systems: list["System"], clips: Iterable[Clip], out: Path | None) -> str:
+    from smsaf_tf.evaluation import report
+    from smsaf_tf.evaluation.scoring import score_clips
+
+    if out:  # Before the work, in case matplotlib is missing.
+        from smsaf_tf.evaluation.plots import plot_convergence
     results = score_clips(systems, clips, flags.perceptual)
+    if out:
+        report.write_scores(out / "scores.csv", results)
+        if not plot_convergence(out / "convergence.png", results):
+            (out / "convergence.png").unlink(missing_ok=True)  # An earlier run's.
     return "\n\n".join([*([report.clip_table(results)] if flags.per_clip else []), report.summary(systems, results)])
 
 
-def _conditions(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> str:
+def _echo_conditions(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> str:
     from smsaf_tf.evaluation import conditions, report
     from smsaf_tf.runtime.canceller import EchoCanceller
 
-    if not flags.speech_dir:
-        raise SmsafError("--conditions needs --speech_dir")
-    utterances = conditions.read_utterances(flags.speech_dir, flags.split)
     chosen = conditions.select(flags.only, flags.long)
+    utterances = conditions.read_utterances(flags.speech_dir, flags.split)
     tables = []
     for name, model in models.items():
         canceller = EchoCanceller(model.path, suppress=flags.suppress is not False)
         outcomes = [conditions.measure(canceller, c, utterances, flags.clips, flags.seed) for c in chosen]
         tables.append(f"{name}\n\n{report.conditions_table(outcomes)}")
     return "\n\n".join(tables)
+
+
+def _array_conditions(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> str:
+    from smsaf_tf.evaluation import array_conditions as conditions
+
+    chosen = conditions.select(flags.only)
+    return conditions.table(
+        conditions.measure(models, chosen, flags.speech_dir, flags.noise_dir, flags.split, flags.clips, flags.seed)
+    )

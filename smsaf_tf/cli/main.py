@@ -22,6 +22,9 @@ COMMANDS = (
     "info",
     "train",
     "export",
+    "simulate",
+    "tune",
+    "study",
 )
 
 # The extra that installs each optional top-level package.
@@ -31,7 +34,10 @@ EXTRAS = {
     "matplotlib": "plot",
 }
 # Commands that need whole extras. Naming them all at once saves the user a second failure.
-COMMAND_EXTRAS = {"train": "train", "export": "train", "simulate": "train", "evaluate": "eval"}
+COMMAND_EXTRAS = {
+    **dict.fromkeys(("train", "export", "simulate", "tune"), "train"),
+    **{"evaluate": "eval", "study": "eval,train"},
+}
 
 FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
 HELP_FLAGS = {"-h", "-help", "--help", "--helpfull", "--helpshort"}
@@ -107,7 +113,7 @@ def _extras_for(command: str, package: str) -> str:
         return COMMAND_EXTRAS.get(command, "train")
     if package not in EXTRAS:
         return ""
-    return ",".join(sorted({EXTRAS[package], COMMAND_EXTRAS.get(command, EXTRAS[package])}))
+    return ",".join(sorted({EXTRAS[package], *COMMAND_EXTRAS.get(command, EXTRAS[package]).split(",")}))
 
 
 def _overview() -> str:

@@ -4,11 +4,11 @@ import dataclasses
 import math
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from smsaf_tf.data.recordings import decode
+from smsaf_tf.data.sources import audio_files
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.evaluation import metrics
 from smsaf_tf.evaluation.condition_scenes import EVENT_SECONDS, FAULT_SECONDS, MOVE_SECONDS, Stage, Staging, samples
@@ -90,10 +90,11 @@ def select(words: Sequence[str] = (), long: bool = False) -> list[Condition]:
 
 def read_utterances(speech_dir: str | os.PathLike[str], split: str) -> list[np.ndarray]:
     """Speech from files spread evenly over a split of the folder."""
-    folder = Path(speech_dir)
-    paths = sorted((folder / split if (folder / split).is_dir() else folder).rglob("*.flac"))
+    paths = sorted(audio_files(speech_dir, split))
     utterances = (decode(path).mean(axis=0) for path in paths[:: math.ceil(len(paths) / MAX_UTTERANCES) or 1])
-    return [utterance for utterance in utterances if utterance.any()]
+    if not (audible := [utterance for utterance in utterances if utterance.any()]):
+        raise SmsafError(f"the {split} audio in {speech_dir} is silent")
+    return audible
 
 
 def measure(

@@ -1,0 +1,34 @@
+"""The flags that describe a set of simulated scenes, for the commands that score or write them."""
+
+import dataclasses
+from collections.abc import Iterator
+
+from smsaf_tf.config import Settings, setting
+from smsaf_tf.data.clips import Clip
+from smsaf_tf.errors import SmsafError
+
+
+@dataclasses.dataclass(frozen=True)
+class SceneConfig(Settings):
+    speech_dir: str | None = setting(None, "Any folder of speech, from which scenes are simulated.")
+    noise_dir: str | None = setting(None, "Any folder of noise. Without it all noise is synthetic.")
+    scene_seconds: float = setting(10.0, "The length of a scene.", least=1, most=600)
+    scene_kind: str | None = setting(None, "Calls: only this kind.", ("double", "far", "near", "headset"))
+    max_delay_ms: float = setting(28.0, "Calls: the longest bulk delay of the echo.", least=28, most=970)
+    microphones: int = setting(6, "Arrays: the number of channels.", least=2, most=8)
+    snr_db: float | None = setting(None, "Arrays: the talker's level over the noise. By default it varies.", least=-40)
+    seed: int = setting(0, "Chooses the scenes.", most=2**31 - 1)
+
+    def clips(self, task: str, split: str, count: int) -> Iterator[Clip]:
+        """The first `count` scenes of a split, made one at a time. A bad folder is refused at once."""
+        from smsaf_tf.data.array_scenes import ArrayScenes
+        from smsaf_tf.data.echo_scenes import EchoScenes
+
+        if not self.speech_dir:
+            raise SmsafError("--speech_dir is required")
+        shared = (self.speech_dir, self.noise_dir, split, self.scene_seconds, self.seed)
+        if task == "aec":
+            calls = EchoScenes(*shared, self.max_delay_ms / 1000)
+            return (calls(number, self.scene_kind) for number in range(count))
+        arrays = ArrayScenes(*shared, self.microphones, snr_db=self.snr_db)
+        return (dataclasses.replace(arrays(number), name=f"array{number}") for number in range(count))
