@@ -95,8 +95,8 @@ class ModelConfig(Settings):
     nyquist: bool = setting(True, "Model the echo in the top bin. Without it the model is faster.")
     follow_drift: bool = setting(False, "Slide the echo path with the difference between the two clocks.")
     track_delay: bool = setting(False, "Find and follow a bulk delay of up to one second.")
-    suppressor_units: int = setting(0, "Units in each GRU of the residual echo suppressor; 0 for none.", most=2048)
-    suppressor_bands: int = setting(64, "The suppressor's frequency bands.", least=8, most=128)
+    suppressor_units: int = setting(0, "Full-band units of the residual echo suppressor; 0 for none.", most=2048)
+    suppressor_bands: int = setting(48, "The suppressor's frequency bands.", least=8, most=128)
 
     microphones: int = setting(6, "The most channels that a beamformer takes.", least=2, most=8)
     guide_units: int = setting(0, "Units of the network that finds the talker for a beamformer; 0 for none.", most=512)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import tensorflow as tf
 
-from smsaf_tf.dsp.axes import pad_last
+from smsaf_tf.dsp.axes import first_of, pad_last
 from smsaf_tf.dsp.pairs import Complex
 
 _RADIX = 32  # The length of the first stage's transforms.
@@ -116,7 +116,7 @@ class Fourier:
         x = tf.reshape(x, [-1, stride, 1, 2 * _RADIX]) * twiddle
         x = tf.matmul(_swap(x, 4 * stride, _RADIX), second)
         x = tf.reshape(_swap(x, _RADIX, second.shape[1]), [*leading, -1])
-        return Complex(*(part[..., : self.bins] for part in tf.split(x, 2, axis=-1)))
+        return Complex(*(first_of(part, self.bins) for part in tf.split(x, 2, axis=-1)))
 
     def _inverse_by_matrices(self, spectrum: Complex, samples: int) -> tf.Tensor:
         """The forward stages transposed, in reverse order."""

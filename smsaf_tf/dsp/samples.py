@@ -8,4 +8,5 @@ _ABSURD = 1e30
 
 def sanitise(samples: tf.Tensor) -> tf.Tensor:
     """Zeroes NaN and infinity, and clips the rest."""
-    return tf.clip_by_value(tf.where(tf.abs(samples) < _ABSURD, samples, 0.0), -LIMIT, LIMIT)
+    # `abs` would put an XNNPACK partition before the comparison.
+    return tf.clip_by_value(tf.where((samples < _ABSURD) & (samples > -_ABSURD), samples, 0.0), -LIMIT, LIMIT)

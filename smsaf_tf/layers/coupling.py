@@ -55,14 +55,7 @@ class BandCoupling(Layer):
 
     def call(self, inputs: tf.Tensor, mixing: Any = None) -> tf.Tensor:
         """With `mixing`, a constant `[channels given, channels built for]`, this convolves `inputs·mixing` for free."""
-        bins, channels = inputs.shape[1:]
-        bands, spans = count_bands(bins, self.kernel_size, self.stride), -(-self.kernel_size // self.stride)
-        lead, groups = self.kernel_size - self.stride, bands + spans - 1
-        padded = _pad_rows(inputs, lead, groups * self.stride - bins - lead)
-        grouped = tf.reshape(padded, [-1, groups, self.stride * channels])
-        widths = [min(self.stride, self.kernel_size - span * self.stride) * channels for span in range(spans)]
-        windows = tf.concat([grouped[:, span : span + bands, :width] for span, width in enumerate(widths)], -1)
-
+        windows = self._windows(inputs) if self.kernel_size > 1 else inputs
         if self.real_inputs:
             taps = tf.reshape(self.kernel, [self.kernel_size, -1, 2 * self.units])
         else:
@@ -70,6 +63,16 @@ class BandCoupling(Layer):
         if mixing is not None:
             taps = tf.stack([tf.matmul(mixing, tap) for tap in tf.unstack(taps)])
         return affine(windows, tf.reshape(taps, [-1, 2 * self.units]), self.bias)
+
+    def _windows(self, inputs: tf.Tensor) -> tf.Tensor:
+        """`[batch, bands, kernel_size·channels]`."""
+        bins, channels = inputs.shape[1:]
+        bands, spans = count_bands(bins, self.kernel_size, self.stride), -(-self.kernel_size // self.stride)
+        lead, groups = self.kernel_size - self.stride, bands + spans - 1
+        padded = _pad_rows(inputs, lead, groups * self.stride - bins - lead)
+        grouped = tf.reshape(padded, [-1, groups, self.stride * channels])
+        widths = [min(self.stride, self.kernel_size - span * self.stride) * channels for span in range(spans)]
+        return tf.concat([grouped[:, span : span + bands, :width] for span, width in enumerate(widths)], -1)
 
     def compute_output_shape(self, input_shape: Shape) -> Shape:
         return (input_shape[0], count_bands(input_shape[1], self.kernel_size, self.stride), 2 * self.units)
@@ -122,6 +125,8 @@ class BandSpreading(Layer):
         groups = affine(inputs, matrix[:, :width], bias)
         for span in range(1, spans):
             groups += _pad_rows(affine(inputs[:, : bands - span], matrix[:, span * width :][:, :width]), span, 0)
+        if self.kernel_size == 1:
+            return groups
         lead = self.kernel_size - self.stride
         return tf.reshape(groups, [-1, bands * self.stride, channels])[:, lead : lead + self.bins]
 

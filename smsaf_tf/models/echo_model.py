@@ -64,9 +64,9 @@ class EchoModel(StreamingModel):
             aligned, tracked = self.tracker.step(mic, far, tf.nest.map_structure(tf.stop_gradient, tracked))
             following = {"delay": tracked.pop("delay"), **prefixed("tracker", tracked)}
             far, evidence = aligned.far, aligned.evidence
-            state = {**self.adaptive.shift_taps(state, aligned.shift), "filter_far_hop": aligned.last_far}
+            state = {**state, "filter_far_hop": aligned.last_far}
         adapted, adaptive_state = self.adaptive.step({"mic": mic, "far": far}, state)
-        following |= adaptive_state
+        following |= self.adaptive.shift_taps(adaptive_state, aligned.shift) if self.tracker else adaptive_state
         outputs = {
             "filtered": adapted.out,
             "prior": adapted.prior.output,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.config import parse_steps
@@ -49,15 +50,16 @@ class AdaptiveFilter(Layer):
 
     def shift_taps(self, state: State, shift: tf.Tensor) -> State:
         """Moves the filter's taps `[batch, 1]` places toward the first. Vacated taps start with no weight."""
-        wanted = tf.range(self.filter.taps, dtype=tf.float32) + shift
-        nearest = tf.clip_by_value(wanted, 0, self.filter.taps - 1)
-        index, exists = tf.cast(nearest, tf.int32), tf.expand_dims(tf.nn.relu(1 - tf.abs(wanted - nearest)), -1)
+        count = self.filter.taps
+        places, middle = np.arange(count, dtype=np.float32), (count - 1) / 2
+        stays = tf.minimum(tf.nn.relu(middle + 1 - tf.abs(places - middle - shift)), 1)
+        state = {**state, **(Complex.read(state, "filter_weights") * tf.expand_dims(stays, -1)).named("filter_weights")}
+        source = places + shift
+        index = tf.cast(source - count * tf.floor((source + 0.5) * (1 / count)), tf.int32)  # They go round.
 
         @tf.custom_gradient
         def moved(taps: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
             # A move is rare, so its gradient is dropped, which spares every other hop a scatter.
-            return tf.gather(taps, index, batch_dims=1), lambda gradient: tf.where(shift[:, :, None] == 0, gradient, 0.0)
+            return tf.gather(taps, index, batch_dims=1), lambda slope: tf.where(shift[:, :, None] == 0, slope, 0.0)
 
-        shifted = {f"filter_{name}": moved(state[f"filter_{name}"]) for name in self.filter.per_tap}
-        weights = Complex.read(shifted, "filter_weights") * exists
-        return {**state, **shifted, **weights.named("filter_weights")}
+        return {**state, **{f"filter_{name}": moved(state[f"filter_{name}"]) for name in self.filter.per_tap}}

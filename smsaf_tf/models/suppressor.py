@@ -15,19 +15,21 @@ from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.dsp.windows import low_delay_pair
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
+from smsaf_tf.layers.gated import GatedCell
 from smsaf_tf.rules.base import POWER_FLOOR
 
 LATENCY = 192  # Samples. With a hop of buffering that is 28 ms, which leaves 4 ms for resampling.
 INPUTS = ("filtered", "prior", "mic", "far_power", "evidence")
 ERB_CORNER_HERTZ = 229
 
-_LOCAL_UNITS = 16
+_LOCAL_UNITS, _BAND_UNITS = 16, 16
 _MAX_LOGIT = 40.0
-_HINTS = 4  # Values that the GRUs give each band.
+_REPORT, _HINTS = 3, 4  # Values that a band gives to the cell across all bands, and gets from it.
 # Band powers, then the running averages of the last three of them, at these forgetting factors.
 _POWERS = ("prior", "mic", "filtered", "echo", "far", "slow_filtered", "slow_echo", "slow_far")
 _FORGETTING = np.float32([[0.9], [0.85], [0.8]])
-_CORRELATIONS = 2
+_FEATURES = len(_POWERS) + 2  # And two correlations.
+_TYPICAL_FEATURES = np.float32([[-1.4, -1.0, 0, 0, 0, 0, 0, 0, 2, 1]])  # After `_feature_mixing`.
 
 
 def _feature_mixing() -> np.ndarray:
@@ -40,46 +42,41 @@ def _feature_mixing() -> np.ndarray:
         *({name: 0.3, "filtered": -0.3} for name in ("mic", "slow_filtered")),
         *({name: 0.2, "filtered": -0.2} for name in ("echo", "slow_echo")),
     ]
-    mixing = 2 * np.eye(len(_POWERS) + _CORRELATIONS, dtype=np.float32)
+    mixing = 2 * np.eye(_FEATURES, dtype=np.float32)
     mixing[: len(_POWERS), : len(columns)] = [[column.get(name, 0) for column in columns] for name in _POWERS]
     return mixing
 
 
 @serializable
 class Suppressor(Layer):
-    """Band features -> dense -> two GRUs -> a small network shared by all bands -> three gains a band.
+    """Band features -> a recurrent cell across all bands -> a small one that they share -> three gains a band.
 
     The gains, which sum to less than one, mix the filter's output, its error before the update, and the microphone.
     So the suppressor can also undo what the filter did to the talker.
     """
 
-    def __init__(self, units: int = 112, bands: int = 64, hop: int = 256, **kwargs: Any) -> None:
+    def __init__(self, units: int = 96, bands: int = 48, hop: int = 256, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.units = units
         self.bands = bands
         self.hop = hop
         self._fourier = Fourier(2 * hop, nyquist=False)
         self._bands = Bands(bands, hop, ERB_CORNER_HERTZ * 2 * hop / SAMPLE_RATE)
-        self.build(None)
-
-    def build(self, input_shape: Any) -> None:
-        if self.built:
-            return
-        features = len(_POWERS) + _CORRELATIONS
-        self.kernel = self.add_weight(shape=(features * self.bands + 2, self.units), name="kernel")
-        self.bias = self.add_weight(shape=(self.units,), initializer="zeros", name="bias")
-        self.first, self.second = keras.layers.GRUCell(self.units), keras.layers.GRUCell(self.units)
-        self.hints = keras.layers.Dense(_HINTS * self.bands)
-        for layer in (self.first, self.second, self.hints):
-            layer.build((None, self.units))
-        self.local = keras.layers.Dense(_LOCAL_UNITS)
-        self.local.build((None, features + _HINTS))
+        self.local = self.add_weight(shape=(_FEATURES, _LOCAL_UNITS), initializer="he_normal", name="local")
+        self.band_bias = self.add_weight(shape=(bands, _LOCAL_UNITS), initializer="zeros", name="band_bias")
+        self.report, self.hints = keras.layers.Dense(_REPORT), keras.layers.Dense(_HINTS * bands)
+        self.across = GatedCell(units, _REPORT * bands + 2)
+        self.within = GatedCell(_BAND_UNITS, _LOCAL_UNITS + _HINTS)
         self.gains = keras.layers.Dense(3, kernel_initializer="random_normal")
-        self.gains.build((None, _LOCAL_UNITS))
+        self.report.build((None, _LOCAL_UNITS))
+        self.hints.build((None, units))
+        self.gains.build((None, _BAND_UNITS + _LOCAL_UNITS + _HINTS))
+        self.built = True
 
     def state_shapes(self) -> Shapes:
         return {
-            **dict.fromkeys(("first", "second"), (self.units,)),
+            "across": (self.units,),
+            "within": (self.bands, _BAND_UNITS),
             "hops": (3, self.hop),
             "averages": (len(_FORGETTING), self.bands),
             "tail": (LATENCY,),
@@ -98,8 +95,8 @@ class Suppressor(Layer):
         prior_power, mic_power, filtered_power, echo_power = tf.split(powers[:, :4], 4, axis=1)
         features = [
             tf.math.log(tf.concat([powers, averages], 1)),
-            mic_power / (prior_power + echo_power) - 1,  # 2·Re(prior·conj(echo)) over the sum of their powers.
-            with_mic * tf.math.rsqrt(mic_power * filtered_power) - 0.5,
+            mic_power / (prior_power + echo_power),  # 1 + 2·Re(prior·conj(echo)) over the sum of their powers.
+            with_mic * tf.math.rsqrt(mic_power * filtered_power),
         ]
         gains, hidden = self._network(tf.concat(features, 1), inputs["evidence"], state)
 
@@ -110,17 +107,15 @@ class Suppressor(Layer):
 
     def _network(self, features: tf.Tensor, evidence: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
         """`[batch, features, bands]` -> gains `[batch, 3, bands]`."""
-        count = features.shape[1]
-        centres = np.zeros(count, np.float32)
-        centres[:2] = 1.4, 1.0  # Minus the typical levels.
-        local = affine(swap_last(features), _feature_mixing(), centres)
-        flat = tf.concat([tf.reshape(local, [-1, self.bands * count]), evidence], 1)
-        encoded = tf.nn.relu(affine(flat, self.kernel * 0.5, self.bias))
-        first, _ = self.first.call(encoded, [state["first"]])
-        second, _ = self.second.call(first, [state["second"]])
-        hints = tf.reshape(self.hints(first + second), [-1, self.bands, _HINTS])
+        bias = self.band_bias - tf.matmul(_TYPICAL_FEATURES, self.local)
+        local = tf.nn.relu(affine(swap_last(features), tf.matmul(_feature_mixing(), self.local)) + bias)
+        report = tf.reshape(affine(local, self.report.kernel, self.report.bias), [-1, _REPORT * self.bands])
+        across = self.across.step([report, evidence], state["across"])
+        hints = tf.reshape(self.hints(across), [-1, self.bands, _HINTS])
+        within = self.within.step([local, hints], state["within"])
 
-        units = tf.nn.relu(affine(tf.concat([local, hints], -1), self.local.kernel, self.local.bias))
-        logits = affine(units, self.gains.kernel, self.gains.bias) + 2.0 * hints[..., :1]
+        # From the start, the last hint opens and closes the band.
+        kernel = 2 * (self.gains.kernel + tf.pad(tf.ones([1, 3]), [[self.gains.kernel.shape[0] - 1, 0], [0, 0]]))
+        logits = affine(tf.concat([within, local, hints], -1), kernel, self.gains.bias)
         odds = tf.exp(tf.minimum(swap_last(logits), _MAX_LOGIT))
-        return odds / (1 + tf.reduce_sum(odds, 1, keepdims=True)), {"first": first, "second": second}
+        return odds / (1 + tf.reduce_sum(odds, 1, keepdims=True)), {"across": across, "within": within}
