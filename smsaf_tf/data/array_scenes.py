@@ -23,7 +23,7 @@ RT60_RANGE = (0.12, 0.8)  # s
 LEVEL_RANGE_DB = (-45.0, -20.0)  # Of the mixture, relative to full scale.
 WALK_WAYPOINTS = 5
 AZIMUTH_ERROR = 4.0  # Degrees, standard deviation: how well a user knows where the talker is.
-STEERED_SHARES = (0.08, 0.4)  # Of varied scenes, those with a known direction: on a stage with no rival, and with one.
+STEERED_SHARES = (0.08, 0.5)  # Of varied scenes, those with a known direction: on a stage with no rival, and with one.
 TAKES, STAGES_IN_USE = 8, 96  # Training records each stage so many times, going round so many stages.
 
 

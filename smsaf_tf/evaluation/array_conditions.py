@@ -1,4 +1,4 @@
-"""What a beamformer that is given no steering has to survive, and how well it must do."""
+"""What a beamformer has to survive, and how well it must do."""
 
 import dataclasses
 import functools
@@ -73,6 +73,7 @@ CONDITIONS = (
     Condition("clipping_channel", lambda trials: trials.clipping(2, 0.3), _NO_WORSE),
     Condition("clipping_first", lambda trials: trials.clipping(0, 0.05), _NO_WORSE),
     Condition("digital_silence", Trials.muted, _NO_WORSE),
+    Condition("azimuth", Trials.aimed),
     Condition("rival_talker", lambda trials: trials.rival(told=False)),
     Condition("rival_talker_azimuth", lambda trials: trials.rival(told=True)),
 )

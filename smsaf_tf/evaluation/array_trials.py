@@ -39,6 +39,13 @@ class Trials:
         assert scene.speech is not None
         return Trial(scene.mics, scene.speech[0])
 
+    def aimed(self) -> Trial:
+        """The beamformer is told the talker's azimuth, roughly; unless two talkers take turns."""
+        scene = record(self._rng(1), dataclasses.replace(self._stage, rival=None), MICROPHONES, 0.0, steered=True)
+        assert scene.speech is not None
+        steering = None if scene.delays is None else plane_wave(scene.delays, _HOP, SAMPLE_RATE)
+        return Trial(scene.mics, scene.speech[0], 0, steering)
+
     def rival(self, told: bool) -> Trial:
         """Most of the noise is a second talker. The beamformer may be told the first one's azimuth, roughly."""
         scene = record(self._rng(1), self._stage_with_rival, MICROPHONES, 0.0, steered=True)

@@ -16,7 +16,7 @@ from smsaf_tf.layers.base import Shapes, State, part, prefixed, serializable
 from smsaf_tf.models.channels import find_channels
 from smsaf_tf.models.guide import Guide
 from smsaf_tf.models.loop import AdaptiveFilter
-from smsaf_tf.models.steering import Steering
+from smsaf_tf.models.steering import Steered, Steering, astray
 from smsaf_tf.models.streaming import Signals, StreamingModel
 from smsaf_tf.rules.base import POWER_FLOOR, sum_taps
 from smsaf_tf.rules.registry import make_rule
@@ -42,7 +42,7 @@ class ArrayModel(StreamingModel):
         super().__init__(settings, **kwargs)
         self._fourier = Fourier(2 * HOP, settings.nyquist)
         microphones, bins = settings.microphones, self._fourier.bins
-        self.steering = Steering(microphones, bins)
+        self.steering = Steering(microphones, bins, refine=settings.guide_units > 0)
         self.adaptive = AdaptiveFilter(GSCFilter(microphones, bins), make_rule(settings), settings.steps)
         self.guide = Guide(settings.guide_units) if settings.guide_units else None
         self.built = True
@@ -74,11 +74,11 @@ class ArrayModel(StreamingModel):
         given = inputs["steering"][..., : self._fourier.bins]
         given = tf.where(tf.abs(given) < _LARGEST_STEERING, given, 0.0)
         given = Complex(given[:, 0], given[:, 1]).map(channels.arranged)
-        steering, is_given = self.steering.vector(given, working, part("steering", state))
-        spectra = {**mics.named("mics"), **steering.named("steering")}
+        steered = self.steering.vector(given, working, part("steering", state))
+        spectra = {**mics.named("mics"), **steered.vector.named("steering")}
 
         if self.guide:
-            out, talker, following = self._guided(spectra, working, is_given, state)
+            out, talker, following = self._guided(spectra, working, steered, state)
         else:
             adapted, following = self.adaptive.step(spectra, state)
             out, talker = adapted.out, mics.map(lambda rows: rows[:, :1])
@@ -88,12 +88,12 @@ class ArrayModel(StreamingModel):
         return {"out": frame[:, :HOP] + state["tail"]}, following
 
     def _guided(
-        self, spectra: Signals, working: tf.Tensor, is_given: tf.Tensor, state: State
+        self, spectra: Signals, working: tf.Tensor, steered: Steered, state: State
     ) -> tuple[Complex, Complex, State]:
         """Returns the output, what the steering is to learn from, and the state of the guide, filter and rule."""
         assert self.guide
         gsc, mics = self.adaptive.filter, Complex.read(spectra, "mics")
-        mic, count = mics.map(lambda rows: rows[:, :1]), sum_taps(working)
+        mic, count = mics.map(lambda rows: rows[:, :1]), tf.maximum(sum_taps(working), 1)
         frame, weights, _ = gsc.begin(spectra, part("filter", state))
         seen = gsc.apply(frame, weights).observation  # The loop works this out again; tracing merges the two.
         powers = {
@@ -102,11 +102,12 @@ class ArrayModel(StreamingModel):
             "leverage": self.adaptive.rule.direction(seen.regressors, part("rule", state)).leverage,
             "beam": seen.desired.power(),
             "blocked": sum_taps(seen.regressors.power()) / tf.maximum(count - 1, 1),
-            "array": sum_taps(mics.power()) / tf.maximum(count, 1),
+            "array": sum_taps(mics.power()) / count,
             "cancelled": (mic - seen.error).power(),
             "talker": self.steering.talker_power(part("steering", state)),
+            "astray": mic.power() * astray(mics, steered.aim, count),
         }
-        gains, guide_state = self.guide.step(powers, is_given, part("guide", state))
+        gains, guide_state = self.guide.step(powers, steered.sources, part("guide", state))
 
         def estimate(filtered: Complex) -> Complex:
             return filtered * gains[:, :1] + (mic - filtered) * gains[:, 1:]

@@ -21,6 +21,7 @@ POWERS = (
     "array",  # The mean of the microphones.
     "cancelled",  # The first microphone less the error.
     "talker",  # The talker's recent mean.
+    "astray",  # The share of the first microphone that comes from elsewhere than the array is aimed.
 )
 BINS = 512
 _TRACKED = 3  # So many of the first powers are also compared with their own running means.
@@ -74,7 +75,7 @@ class Guide(Layer):
         units, features = self.units, _FEATURES * _BAND_CELLS
         self.encoder = self.add_weight(shape=(features, units), initializer="he_normal", name="encoder")
         self.band_bias = self.add_weight(shape=(_BANDS, units), initializer="zeros", name="band_bias")
-        self.given_bias = self.add_weight(shape=(units,), initializer="zeros", name="given_bias")
+        self.source_bias = self.add_weight(shape=(2, units), initializer="zeros", name="source_bias")
         self.report, self.hints = keras.layers.Dense(_REPORT), keras.layers.Dense(_BANDS * _HINTS)
         self.across, self.within = keras.layers.GRUCell(2 * units), keras.layers.GRUCell(units)
         self.advice, self.hidden = keras.layers.Dense(units), keras.layers.Dense(units)
@@ -101,12 +102,12 @@ class Guide(Layer):
             "hops": (1, 1),
         }
 
-    def step(self, powers: Mapping[str, tf.Tensor], given: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
-        """Takes `POWERS`, and 1 where the caller steers, each `[batch, 1, bins]`. Returns gains `[batch, 2, bins]`."""
+    def step(self, powers: Mapping[str, tf.Tensor], sources: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+        """Takes `POWERS`, each `[batch, 1, bins]`, and the steering's `sources`. Returns gains `[batch, 2, bins]`."""
         features, tracked = self._features(tf.concat([powers[name] for name in POWERS], 1), state)
         bands = tf.transpose(tf.reshape(features, [-1, _FEATURES, _BANDS, _BAND_CELLS]), [0, 2, 1, 3])
         bands = tf.reshape(bands, [-1, _BANDS, _FEATURES * _BAND_CELLS])
-        bias = self.band_bias + tf.reduce_mean(given, -1, keepdims=True) * self.given_bias
+        bias = self.band_bias + tf.matmul(sources, self.source_bias)[:, None]
         encoded = tf.reshape(tf.nn.relu(affine(bands, self.encoder) + bias), [-1, self.units])
 
         across, _ = self.across.call(tf.reshape(self.report(encoded), [-1, _BANDS * _REPORT]), [state["across"]])
