@@ -1,4 +1,4 @@
-"""Cancel the echo in a built-in sample call, and write it before and after."""
+"""Cancel the echo in a built-in call and beamform a built-in array, and write each before and after."""
 
 import os
 import time
@@ -20,6 +20,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     import numpy as np
 
+    from smsaf_tf.cli import demo_array
     from smsaf_tf.runtime import sample
     from smsaf_tf.runtime.audio_files import AudioFile, writing
     from smsaf_tf.runtime.canceller import EchoCanceller, reduction_db
@@ -58,3 +59,4 @@ def run(flags: absl_flags.FlagValues) -> None:
         f"Listen to {folder / 'before.wav'}, then {folder / 'after.wav'}.\n"
         "For a recording of your own: smsaf cancel --mic=mic.wav --far=far.wav --out=out.wav"
     )
+    demo_array.show(folder)

@@ -23,16 +23,16 @@ _RESPONSE = 4096  # Samples.
 def scene() -> tuple[np.ndarray, np.ndarray]:
     """The talker and the noise, each `[samples, microphones]`, equally loud."""
     rng = np.random.default_rng(0)
-    talker = _heard(rng, sample.load("far")[: SECONDS * sample.RATE], TALKER_AZIMUTH)
+    talker = heard(rng, sample.load("far")[: SECONDS * sample.RATE], TALKER_AZIMUTH)
     hertz = np.fft.rfftfreq(len(talker), 1 / sample.RATE)
     colour = hertz / (hertz + 100) / (hertz + 500)  # Roughly that of speech, so that no fixed filter would do.
     sounds = np.fft.irfft(np.fft.rfft(rng.standard_normal((len(NOISE_AZIMUTHS), len(talker)))) * colour)
-    noise = np.sum([_heard(rng, *source) for source in zip(sounds, NOISE_AZIMUTHS, strict=True)], axis=0)
+    noise = np.sum([heard(rng, *source) for source in zip(sounds, NOISE_AZIMUTHS, strict=True)], axis=0)
     noise += 0.02 * noise.std() * rng.standard_normal(noise.shape)
     return 0.04 * talker / talker[:, 0].std(), 0.04 * noise / noise[:, 0].std()
 
 
-def _heard(rng: np.random.Generator, sound: np.ndarray, azimuth: float) -> np.ndarray:
+def heard(rng: np.random.Generator, sound: np.ndarray, azimuth: float) -> np.ndarray:
     """A plane wave, then its reflections from all around."""
     positions = read_geometry(GEOMETRY, MICROPHONES)
     late = rng.uniform(0.004, RT60 / 2, REFLECTIONS)

@@ -5,7 +5,9 @@ import pytest
 import soundfile
 
 from smsaf_tf.cli.main import main
+from smsaf_tf.evaluation.metrics import si_sdr
 from smsaf_tf.runtime import sample
+from tests.arrays import ring_scene
 
 
 def test_prints_what_the_files_show(tmp_path, capsys):
@@ -23,6 +25,15 @@ def test_prints_what_the_files_show(tmp_path, capsys):
     kept = float(re.search(r"talker +(\S+) dB", text)[1])
     assert kept > 8
     assert kept == pytest.approx(20 * np.log10(near.std() / (after[talking] - near).std()), abs=0.1)
+
+
+def test_shows_the_beamformer_too(tmp_path, capsys, stand_in):
+    assert main(["demo", f"--out_dir={tmp_path}", f"--model={stand_in}"]) == 0
+    printed = re.search(r"(\S+) dB above noise and distortion \((\S+) dB at the first", capsys.readouterr().out)
+    for name, figure in zip(("array_after.wav", "array_before.wav"), printed.groups(), strict=True):
+        written = soundfile.read(tmp_path / name)[0]
+        assert si_sdr(ring_scene(10)[0][:, 0], written) == pytest.approx(float(figure), abs=0.1)
+    assert soundfile.info(tmp_path / "array.wav").channels == 6
 
 
 def test_a_folder_that_cannot_be_made_is_an_error(tmp_path, capsys, stand_in):
