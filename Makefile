@@ -1,9 +1,10 @@
 # Each target installs what it needs into $(VENV). Only Python 3.10 or newer is assumed.
 VENV ?= .venv
+PINNED_VENV ?= .venv-pinned
 BOOTSTRAP_PYTHON ?= python3
 PYTHON = $(VENV)/bin/python
 
-.PHONY: demo test lint bench apk
+.PHONY: demo test lint bench apk pinned
 
 demo: $(VENV)/.base
 	$(PYTHON) -m smsaf_tf demo
@@ -26,6 +27,15 @@ bench: $(VENV)/.bench
 # Needs Debian 12, and installs its cross compiler and APK tools.
 apk: $(VENV)/.base
 	$(PYTHON) -m android_demo.tools.build_apk
+
+# A second environment, with tensorflow-io and tflite-runtime. It needs Python 3.10 or 3.11 on Linux.
+pinned: $(PINNED_VENV)/.pinned
+
+$(PINNED_VENV)/.pinned: requirements-pinned.txt setup.py
+	$(BOOTSTRAP_PYTHON) -m venv $(PINNED_VENV)
+	$(PINNED_VENV)/bin/python -m pip install --quiet --no-compile --requirement requirements-pinned.txt
+	$(PINNED_VENV)/bin/python -m pip install --quiet --no-deps --editable .
+	@touch $@
 
 $(VENV)/pyvenv.cfg:
 	$(BOOTSTRAP_PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }

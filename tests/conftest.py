@@ -35,3 +35,18 @@ def stand_in(tmp_path_factory):
     from tests.runtime.stand_in import write_stand_in
 
     return write_stand_in(tmp_path_factory.mktemp("models") / "stand-in.tflite")
+
+
+@pytest.fixture(scope="session")
+def voices(tmp_path_factory):
+    """A folder that will do for `--speech_dir`: bursts of low noise, two files in each split."""
+    import numpy as np
+    import soundfile
+
+    folder, rng = tmp_path_factory.mktemp("voices"), np.random.default_rng(0)
+    for split in ("train", "valid", "test"):
+        (folder / split).mkdir()
+        for index in range(2):
+            sound = np.convolve(rng.standard_normal(32000), [0.04, 0.03, 0.02], "same")
+            soundfile.write(folder / split / f"{index}.wav", sound * np.repeat(rng.random(20), 1600), 16000)
+    return folder

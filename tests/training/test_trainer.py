@@ -1,5 +1,8 @@
 import json
 import shutil
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -15,6 +18,7 @@ from smsaf_tf.training.echo_task import EchoTask
 from smsaf_tf.training.run_folder import RunFolder
 from smsaf_tf.training.stretch import Learner
 from smsaf_tf.training.task import scene_errors
+from tests.conftest import ROOT
 from tests.training import toy
 
 
@@ -75,6 +79,29 @@ def test_a_run_resumes_with_its_own_flags_and_says_so(run, capsys):
     assert "from step 60" in capsys.readouterr().out
     assert progress(run)["steps"] == 61 and progress(run)["scenes"] > before["scenes"]
     assert not list(run.glob(".partial-*"))
+
+
+def test_a_run_that_is_killed_resumes_from_its_checkpoint(calls, tmp_path, capsys):
+    endless = [f"--data_dir={calls}", f"--run_dir={tmp_path}", "--epoch_steps=1", "--stop_after=100000"]
+    with subprocess.Popen([sys.executable, "-m", "tests.training.toy", *endless], cwd=ROOT) as process:
+        try:  # It saves twice in every step, so the kill is likely to land in a write.
+            while not (tmp_path / "best.keras").exists() or progress(tmp_path)["steps"] < 3:
+                assert process.poll() is None
+                time.sleep(0.1)
+        finally:
+            process.kill()
+    steps = progress(tmp_path)["steps"]
+    assert main(["train", f"--run_dir={tmp_path}", f"--max_steps={steps + 1}"]) == 0
+    assert f"from step {steps}," in capsys.readouterr().out
+    assert progress(tmp_path)["steps"] == steps + 1 and np.isfinite(weights(tmp_path)).all()
+
+
+def test_training_gives_up_when_no_step_is_finite(run, monkeypatch, capsys):
+    before = weights(run)
+    monkeypatch.setattr(Learner, "learn", lambda *_: None)
+    assert main(["train", f"--run_dir={run}", "--max_steps=1000", "--epoch_steps=1000"]) == 1
+    assert "100 steps in a row were not finite" in capsys.readouterr().err
+    assert progress(run)["skipped"] == 99 and np.array_equal(weights(run), before)
 
 
 def test_fine_tuning_starts_from_the_given_weights(calls, run, tmp_path):
