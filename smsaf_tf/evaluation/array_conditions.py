@@ -68,10 +68,12 @@ CONDITIONS = (
     Condition("dead_channel", lambda trials: trials.dead(2), _NO_WORSE),
     Condition("dead_first", lambda trials: trials.dead(0), _NO_WORSE),
     Condition("dead_first_hissing", lambda trials: trials.dead(0, hiss=1e-4), _NO_WORSE),
+    Condition("first_dies", Trials.dying, _NO_WORSE),
     Condition("duplicated_channel", lambda trials: trials.duplicated(1), _NO_WORSE),
     Condition("duplicated_all", lambda trials: trials.duplicated(5), _NO_WORSE),
     Condition("clipping_channel", lambda trials: trials.clipping(2, 0.3), _NO_WORSE),
     Condition("clipping_first", lambda trials: trials.clipping(0, 0.05), _NO_WORSE),
+    Condition("offset", Trials.offset, _NO_WORSE),
     Condition("digital_silence", Trials.muted, _NO_WORSE),
     Condition("azimuth", Trials.aimed),
     Condition("rival_talker", lambda trials: trials.rival(told=False)),
@@ -114,7 +116,7 @@ def _score(outcome: Outcome, trial: Trial, out: np.ndarray) -> None:
     finite = np.isfinite(out).all()
     si_sdr = metrics.si_sdr(trial.speech, out) if finite else math.nan
     outcome.si_sdr.append(si_sdr)
-    outcome.gain.append(si_sdr - metrics.si_sdr(trial.speech, trial.mics[trial.reference]))
+    outcome.gain.append(si_sdr - metrics.si_sdr(trial.speech, trial.mics[0] if trial.working is None else trial.working))
     outcome.level.append(float(metrics.ratio_db(out @ out, trial.speech @ trial.speech)) if finite else math.nan)
 
 

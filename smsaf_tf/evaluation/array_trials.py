@@ -20,11 +20,11 @@ _HALL_RT60, _HALL_DISTANCES, _HALL_SNR_DB = 0.8, (1.5, 3.0), 45.0  # s, m, dB
 
 @dataclasses.dataclass(frozen=True)
 class Trial:
-    """`mics` is `[microphones, samples]`. `speech` is the talker at microphone `reference`, the first that works."""
+    """`mics` is `[microphones, samples]`. `speech` is the talker at the first of them that works."""
 
     mics: np.ndarray
     speech: np.ndarray
-    reference: int = 0
+    working: np.ndarray | None = None  # What that microphone heard, if it is not `mics[0]`.
     steering: np.ndarray | None = None
 
 
@@ -44,13 +44,13 @@ class Trials:
         scene = record(self._rng(1), dataclasses.replace(self._stage, rival=None), MICROPHONES, 0.0, steered=True)
         assert scene.speech is not None
         steering = None if scene.delays is None else plane_wave(scene.delays, _HOP, SAMPLE_RATE)
-        return Trial(scene.mics, scene.speech[0], 0, steering)
+        return Trial(scene.mics, scene.speech[0], None, steering)
 
     def rival(self, told: bool) -> Trial:
         """Most of the noise is a second talker. The beamformer may be told the first one's azimuth, roughly."""
         scene = record(self._rng(1), self._stage_with_rival, MICROPHONES, 0.0, steered=True)
         assert scene.speech is not None and scene.delays is not None
-        return Trial(scene.mics, scene.speech[0], 0, plane_wave(scene.delays, _HOP, SAMPLE_RATE) if told else None)
+        return Trial(scene.mics, scene.speech[0], None, plane_wave(scene.delays, _HOP, SAMPLE_RATE) if told else None)
 
     def hall(self, microphones: int = MICROPHONES) -> Trial:
         """A distant talker in a quiet, reverberant room, where a sidelobe canceller is apt to cancel the talker."""
@@ -73,7 +73,16 @@ class Trials:
         scene, reference = record(self._rng(1), self._stage, MICROPHONES, 0.0), int(channel == 0)
         assert scene.speech is not None
         scene.mics[channel] = hiss * self._rng(3).standard_normal(scene.mics.shape[1])
-        return Trial(scene.mics, scene.speech[reference], reference)
+        return Trial(scene.mics, scene.speech[reference], scene.mics[reference])
+
+    def dying(self) -> Trial:
+        """The first microphone dies half way through, and the second takes its place."""
+        scene, half = record(self._rng(1), self._stage, MICROPHONES, 0.0), SECONDS * SAMPLE_RATE // 2
+        assert scene.speech is not None
+        speech = np.concatenate([scene.speech[0, :half], scene.speech[1, half:]])
+        unprocessed = np.concatenate([scene.mics[0, :half], scene.mics[1, half:]])
+        scene.mics[0, half:] = 0
+        return Trial(scene.mics, speech, unprocessed)
 
     def duplicated(self, copies: int) -> Trial:
         trial = self.plain()
@@ -86,6 +95,11 @@ class Trials:
         ceiling = np.quantile(np.abs(trial.mics[channel]), 1 - share)
         trial.mics[channel] = np.clip(trial.mics[channel], -ceiling, ceiling)
         return trial
+
+    def offset(self) -> Trial:
+        """Each channel has its own constant offset, of about the sound's level."""
+        trial = self.plain()
+        return Trial(trial.mics + self._rng(3).normal(0, trial.mics.std(), (MICROPHONES, 1)), trial.speech)
 
     def muted(self) -> Trial:
         """Digital silence in every channel for the first second, and for two more in the middle."""

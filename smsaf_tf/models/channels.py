@@ -24,8 +24,10 @@ class Channels(NamedTuple):
 
 
 def find_channels(samples: tf.Tensor, held: tf.Tensor) -> tuple[Channels, tf.Tensor]:
-    """Takes `[batch, microphones, samples]` and each one's held power, `[batch, microphones, 1]`, which it updates."""
-    power = tf.reduce_mean(tf.square(samples - samples[..., :1]), -1, keepdims=True)  # An offset is not sound.
+    """Takes `[batch, microphones, two hops]` and each one's held power, `[batch, microphones, 1]`, which it updates."""
+    # An offset is not sound, nor is the step up to it from the zeros before the first hop.
+    hops = tf.reshape(samples, [-1, 2 * samples.shape[1], samples.shape[2] // 2])
+    power = tf.reduce_mean(tf.reshape(tf.square(hops - hops[..., :1]), [-1, *samples.shape[1:]]), -1, keepdims=True)
     held = tf.maximum(_RELEASE * held, power)
     least = tf.minimum(_FAINT, _FAINT_SHARE * tf.reduce_max(held, 1, keepdims=True))
     working = tf.cast((power > _SILENT) & (held >= least), tf.float32)

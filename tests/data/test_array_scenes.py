@@ -31,7 +31,7 @@ def test_a_scene_has_its_snr_and_is_known_by_its_number(speech_dir, snr_db):
 
 
 def test_varied_scenes_differ_in_size_and_steering(speech_dir):
-    scenes = list(map(ArrayScenes(speech_dir, None, "valid", seconds=1, microphones=3, varied=True), range(16)))
+    scenes = list(map(ArrayScenes(speech_dir, None, "valid", seconds=1, microphones=3, varied=True), range(40)))
     assert {len(scene.mics) for scene in scenes} == {2, 3}
     assert {scene.delays is None for scene in scenes} == {False, True}
 
