@@ -81,6 +81,11 @@ class ArrayRoom:
     def centre(self) -> np.ndarray:
         return self.positions.mean(axis=0)
 
+    @property
+    def critical_distance(self) -> float:
+        """Where a source's reverberation is as loud as its direct sound, by Sabine."""
+        return 0.057 * float(np.sqrt(self.size.prod() / self.rt60))
+
     def inside(self, point: np.ndarray) -> np.ndarray:
         return np.clip(point, WALL_MARGIN, self.size - WALL_MARGIN)
 

@@ -9,6 +9,7 @@ import functools
 import os
 
 import numpy as np
+from scipy import fft
 
 from smsaf_tf.data.array_noises import Draw, at_speed, coloured_noise, equalised, random_noise, unit_power
 from smsaf_tf.data.array_rooms import ArrayRoom, propagate
@@ -23,7 +24,8 @@ RT60_RANGE = (0.12, 0.8)  # s
 LEVEL_RANGE_DB = (-45.0, -20.0)  # Of the mixture, relative to full scale.
 WALK_WAYPOINTS = 5
 AZIMUTH_ERROR = 4.0  # Degrees, standard deviation: how well a user knows where the talker is.
-STEERED_SHARES = (0.08, 0.5)  # Of varied scenes, those with a known direction: on a stage with no rival, and with one.
+STEERED_SHARES = (0.1, 0.5)  # Of varied scenes, those with a known direction: on a stage with no rival, and with one.
+RIVAL_REACH = 1.2  # In critical distances. From further away, a direction hardly tells one talker from another.
 TAKES, STAGES_IN_USE = 8, 96  # Training records each stage so many times, going round so many stages.
 
 
@@ -116,7 +118,8 @@ def random_stage(rng: np.random.Generator, speech: Draw, noise: Draw, samples: i
         din += _gain(rng, -20, 0) * unit_power(room.diffuse(copies))
 
     rival = None
-    if direction is not None and rng.random() < 0.4:
+    is_near = np.linalg.norm(start - room.centre) < RIVAL_REACH * room.critical_distance
+    if direction is not None and is_near and rng.random() < 0.6:
         place = room.place(rng, 0.8, 3.0)
         if (place - room.centre) @ direction < np.cos(np.radians(40)) * np.linalg.norm(place - room.centre):
             rival = unit_power(_hear(rng, room, _voice(rng, speech, samples), [place]))
@@ -129,8 +132,8 @@ def record(
     """Records a stage with some of its microphones, which differ in gain and add noise of their own.
 
     Args:
-        snr_db: At the first microphone. By default it is random, and now and then the room is quiet or a channel is
-            duplicated or clips.
+        snr_db: At the first microphone. By default it is random, and now and then the room is quiet, a channel is
+            duplicated or clips, or the band is narrow.
         steered: Whether the beamformer will be told where the talker is. Only then can a rival be told from the
             talker, so only then does one join in.
     """
@@ -155,6 +158,8 @@ def record(
     mics = speech + noise
     if varied and rng.random() < 0.12:
         _break_a_channel(rng, mics, speech)
+    if varied and rng.random() < 0.1:
+        mics, speech = _band_limited(rng, np.stack([mics, speech]))
     return ArrayScene("simulated", mics, speech, delays)
 
 
@@ -186,6 +191,14 @@ def _break_a_channel(rng: np.random.Generator, mics: np.ndarray, speech: np.ndar
     ceiling = np.quantile(np.abs(mics[channel, ::16]), rng.uniform(0.6 if channel else 0.95, 0.995))
     mics[channel] = drive * np.clip(mics[channel], -ceiling, ceiling)
     speech[channel] *= drive
+
+
+def _band_limited(rng: np.random.Generator, sounds: np.ndarray) -> np.ndarray:
+    """As if resampled from 8 kHz, or less often from a rate between that and 16 kHz."""
+    edge = rng.uniform(3600, 4100) if rng.random() < 0.7 else rng.uniform(4100, 7800)  # Hz
+    size = fft.next_fast_len(sounds.shape[-1], real=True)
+    curve_db = np.interp(fft.rfftfreq(size, 1 / SAMPLE_RATE), [0.93 * edge, 1.07 * edge], [0, rng.uniform(-100, -40)])
+    return fft.irfft(fft.rfft(sounds, size) * np.float32(10 ** (curve_db / 20)), size)[..., : sounds.shape[-1]]
 
 
 def _reckoned_delays(rng: np.random.Generator, positions: np.ndarray, direction: np.ndarray) -> np.ndarray:

@@ -75,6 +75,8 @@ CONDITIONS = (
     Condition("clipping_first", lambda trials: trials.clipping(0, 0.05), _NO_WORSE),
     Condition("offset", Trials.offset, _NO_WORSE),
     Condition("digital_silence", Trials.muted, _NO_WORSE),
+    Condition("after_a_burst", Trials.slammed),
+    Condition("narrowband", Trials.narrowband),
     Condition("azimuth", Trials.aimed),
     Condition("rival_talker", lambda trials: trials.rival(told=False)),
     Condition("rival_talker_azimuth", lambda trials: trials.rival(told=True)),
@@ -113,10 +115,11 @@ def measure(
 
 
 def _score(outcome: Outcome, trial: Trial, out: np.ndarray) -> None:
-    finite = np.isfinite(out).all()
+    finite, out = np.isfinite(out).all(), out[-len(trial.speech) :]
     si_sdr = metrics.si_sdr(trial.speech, out) if finite else math.nan
     outcome.si_sdr.append(si_sdr)
-    outcome.gain.append(si_sdr - metrics.si_sdr(trial.speech, trial.mics[0] if trial.working is None else trial.working))
+    unprocessed = trial.mics[0] if trial.working is None else trial.working
+    outcome.gain.append(si_sdr - metrics.si_sdr(trial.speech, unprocessed))
     outcome.level.append(float(metrics.ratio_db(out @ out, trial.speech @ trial.speech)) if finite else math.nan)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 
 import numpy as np
+import soxr
 
 from smsaf_tf.data.array_noises import Draw, unit_power
 from smsaf_tf.data.array_rooms import ArrayRoom, propagate
@@ -20,7 +21,7 @@ _HALL_RT60, _HALL_DISTANCES, _HALL_SNR_DB = 0.8, (1.5, 3.0), 45.0  # s, m, dB
 
 @dataclasses.dataclass(frozen=True)
 class Trial:
-    """`mics` is `[microphones, samples]`. `speech` is the talker at the first of them that works."""
+    """`mics` is `[microphones, samples]`. `speech` is the talker at the first that works, in the scored end."""
 
     mics: np.ndarray
     speech: np.ndarray
@@ -100,6 +101,18 @@ class Trials:
         """Each channel has its own constant offset, of about the sound's level."""
         trial = self.plain()
         return Trial(trial.mics + self._rng(3).normal(0, trial.mics.std(), (MICROPHONES, 1)), trial.speech)
+
+    def slammed(self) -> Trial:
+        """The scene follows half a second of noise that is 30 dB louder, which is not scored."""
+        trial = self.plain()
+        burst = 30 * trial.mics.std() * self._rng(3).standard_normal((MICROPHONES, SAMPLE_RATE // 2))
+        return Trial(np.hstack([np.clip(burst, -1, 1), trial.mics]), trial.speech, trial.mics[0])
+
+    def narrowband(self) -> Trial:
+        """Recorded at 8 kHz."""
+        trial = self.plain()
+        mics, speech = (soxr.resample(soxr.resample(each.T, 2, 1), 1, 2).T for each in (trial.mics, trial.speech))
+        return Trial(mics, speech)
 
     def muted(self) -> Trial:
         """Digital silence in every channel for the first second, and for two more in the middle."""

@@ -114,7 +114,8 @@ class ArrayModel(StreamingModel):
 
         talker = estimate(seen.error).map(tf.stop_gradient)
         talker_power, noise_power = talker.power(), (mic - talker).power()
-        noise = state["noise"] + (noise_power - state["noise"]) / (state["steering_hops"] + 1)
+        noise = tf.minimum(state["noise"], state["steering_power"])  # So it forgets a burst as the steering does.
+        noise += (noise_power - noise) / (state["steering_hops"] + 1)
         disturbance = _TALKER_WEIGHT * talker_power + _NOISE_WEIGHT * noise
         adapted, following = self.adaptive.step({**spectra, "disturbance": disturbance}, state)
         presence = talker_power / (talker_power + noise_power + POWER_FLOOR)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-_SILENT = 1e-13  # The variance of a channel that is stuck, at zero or elsewhere.
+_STEP, _CHANGING_SHARE = 1e-6, 0.01  # A channel is stuck unless this share of its samples change by so much.
 _FAINT = 1e-5  # −50 dB of full scale. A louder channel always counts as working.
 _FAINT_SHARE = 3e-3  # A fainter one is dead if it is also 25 dB below the loudest.
 _RELEASE = 0.9  # Of a channel's held power, in each hop.
@@ -24,13 +24,14 @@ class Channels(NamedTuple):
 
 
 def find_channels(samples: tf.Tensor, held: tf.Tensor) -> tuple[Channels, tf.Tensor]:
-    """Takes `[batch, microphones, two hops]` and each one's held power, `[batch, microphones, 1]`, which it updates."""
-    # An offset is not sound, nor is the step up to it from the zeros before the first hop.
-    hops = tf.reshape(samples, [-1, 2 * samples.shape[1], samples.shape[2] // 2])
-    power = tf.reduce_mean(tf.reshape(tf.square(hops - hops[..., :1]), [-1, *samples.shape[1:]]), -1, keepdims=True)
+    """Takes `[batch, microphones, samples]` and each one's held power, `[batch, microphones, 1]`, which it updates."""
+    # An offset is not sound, nor is the step to or from it at either end of a stream.
+    changing = tf.reduce_mean(tf.minimum(tf.abs(samples[..., 1:] - samples[..., :-1]), _STEP), -1, keepdims=True)
+    alive = tf.cast(changing > _CHANGING_SHARE * _STEP, tf.float32)
+    power = alive * tf.reduce_mean(tf.square(samples - tf.reduce_mean(samples, -1, keepdims=True)), -1, keepdims=True)
     held = tf.maximum(_RELEASE * held, power)
     least = tf.minimum(_FAINT, _FAINT_SHARE * tf.reduce_max(held, 1, keepdims=True))
-    working = tf.cast((power > _SILENT) & (held >= least), tf.float32)
+    working = alive * tf.cast(held >= least, tf.float32)
     earlier = np.tri(samples.shape[1], k=-1, dtype=np.float32)
     working_before = tf.reduce_sum(earlier * tf.reshape(working, [-1, 1, samples.shape[1]]), -1, keepdims=True)
     return Channels(tf.nn.relu(working - working_before), working), held

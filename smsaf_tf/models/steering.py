@@ -6,12 +6,13 @@ import tensorflow as tf
 
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
-from smsaf_tf.rules.base import sum_taps
+from smsaf_tf.rules.base import POWER_FLOOR, sum_taps
 
 FORGETTING = 0.99  # In each hop: a memory of about 3 s.
 _WEAKEST_REFERENCE = 1e-4  # Of a given vector's power. It bounds the relative transfer function.
 _EVEN = 1e-3  # A vector whose microphones differ in power by less than this share is a direction.
 _DIRECTION_WEIGHT = 0.3  # What a direction counts for, where the estimate counts for 1.
+_RELEASE, _HEADROOM = 0.9, 2.0  # Of the peak power: what is left after a hop, and what the memory may reach.
 _TINY = 1e-24
 
 
@@ -26,6 +27,7 @@ class Steering(Layer):
     """With z an estimate of the talker, r ← forgetting·r + x·conj(z) and h = r / r₀.
 
     Until r₀ outgrows the first microphone's mean power, h leans to all ones, as for a talker broadside to the array.
+    A memory that is louder than anything recent is scaled down, or a slammed door would outweigh 20 s of speech.
 
     Args:
         refine: A given vector of pure delays knows nothing of the room or of the microphones' gains, and a canceller
@@ -40,7 +42,8 @@ class Steering(Layer):
         self.built = True
 
     def state_shapes(self) -> Shapes:
-        return {**pair_shapes("cross", self.microphones, self.bins), "power": (1, self.bins), "hops": (1, 1)}
+        powers = dict.fromkeys(("power", "peak"), (1, self.bins))
+        return {**pair_shapes("cross", self.microphones, self.bins), **powers, "hops": (1, 1)}
 
     def vector(self, given: Complex, working: tf.Tensor, state: State) -> Steered:
         """Takes `[batch, microphones, bins]`, zero where nothing is given, and `[batch, microphones, 1]`, 1 if in use."""
@@ -72,9 +75,12 @@ class Steering(Layer):
     def learn(self, mics: Complex, talker: Complex, state: State) -> State:
         """Takes in a hop: `[batch, microphones, bins]`, and `[batch, 1, bins]` that is small where noise prevails."""
         hops = FORGETTING * state["hops"] + 1
-        power = state["power"] + (mics.map(lambda part: part[:, :1]).power() - state["power"]) / hops
-        cross = Complex.read(state, "cross") * FORGETTING + mics.times_conj(talker)
-        return {**cross.named("cross"), "power": power, "hops": hops}
+        present = mics.map(lambda part: part[:, :1]).power()
+        peak = tf.maximum(_RELEASE * state["peak"], present + POWER_FLOOR)
+        kept = tf.minimum(1.0, _HEADROOM * peak / (state["power"] + POWER_FLOOR))
+        power = kept * state["power"] + (present - kept * state["power"]) / hops
+        cross = Complex.read(state, "cross") * (FORGETTING * kept) + mics.times_conj(talker)
+        return {**cross.named("cross"), "power": power, "peak": peak, "hops": hops}
 
 
 def astray(mics: Complex, aim: Complex, count: tf.Tensor) -> tf.Tensor:

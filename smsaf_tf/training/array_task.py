@@ -37,7 +37,7 @@ class ArrayTask(Task):
             raise SmsafError("--freeze_filter and --scene_kind are for --task=aec")
         if model.guide and config.loss != "spectral":
             raise SmsafError("--guide_units needs --loss=spectral: the other losses do not hold the output's level")
-        self.carry_over = 0.1 if model.guide else 0.0
+        self.carry_over = 0.2 if model.guide else 0.0
 
     def clips(self, split: str) -> Callable[[int], ArrayClip]:
         config = self.config
