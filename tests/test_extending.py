@@ -17,7 +17,9 @@ def page(tmp_path_factory):
     names = {"__name__": "extending"}
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("extending"))
-        exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text("utf-8"), re.S)), names)
+        exec(
+            "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text("utf-8"), re.S)), names
+        )
         yield names
     del RULES["cautious"]
 

@@ -52,8 +52,9 @@ def test_a_row_is_what_its_name_says_and_steps(row):
 
 
 @pytest.mark.parametrize(
-    "row", ["aec_nlms_p", "aec_kalman_pux2", "aec_nkf_s_pu", "aec_m_u_p_diagonal", "aec_s_s_pu", "gsc_rls_pu", "gsc_s_u_p"]
-)  # fmt: skip
+    "row",
+    ["aec_nlms_p", "aec_kalman_pux2", "aec_nkf_s_pu", "aec_m_u_p_diagonal", "aec_s_s_pu", "gsc_rls_pu", "gsc_s_u_p"],
+)
 def test_each_kind_of_rule_exports(row, tmp_path):
     model = built(row)
     for weight in model.weights:  # NKF starts with no gain, which would hide its network.
@@ -61,7 +62,9 @@ def test_each_kind_of_rule_exports(row, tmp_path):
     assert export(model, tmp_path / "model.tflite") < 1e-4
 
 
-@pytest.mark.parametrize(("content", "cause"), [(b"--rool=nlms", "rool"), (b"rule=nlms", "not a flag"), (b"\xff", "utf")])
+@pytest.mark.parametrize(
+    ("content", "cause"), [(b"--rool=nlms", "rool"), (b"rule=nlms", "not a flag"), (b"\xff", "utf")]
+)
 def test_a_bad_flagfile_is_named(tmp_path, content, cause):
     (tmp_path / "bad.flags").write_bytes(content)
     with pytest.raises(SmsafError, match=f"bad.flags: .*{cause}"):

@@ -9,7 +9,11 @@ from smsaf_tf.data.scene_config import SceneConfig
 from smsaf_tf.errors import SmsafError
 
 # A layout -> its task, and the module of `smsaf_tf.data` that writes it.
-_LAYOUTS = {"aec_synthetic": ("aec", "aec_challenge"), "aec_real": ("aec", "named_recordings"), "chime3": ("gsc", "chime3")}
+_LAYOUTS = {
+    "aec_synthetic": ("aec", "aec_challenge"),
+    "aec_real": ("aec", "named_recordings"),
+    "chime3": ("gsc", "chime3"),
+}
 _COUNTS = {"train": 200, "valid": 20, "test": 20}
 
 

@@ -1,8 +1,8 @@
 """A study on disk. A model is done once its `scores.json` exists, so a study that is killed goes on from there.
 
-    study.json         the format version and the settings
-    NAME/              a model's training run or `tuned.flags`, its `model.tflite`, and its `scores.json`
-    report.md, scores.csv, scaling.png
+study.json         the format version and the settings
+NAME/              a model's training run or `tuned.flags`, its `model.tflite`, and its `scores.json`
+report.md, scores.csv, scaling.png
 """
 
 import dataclasses

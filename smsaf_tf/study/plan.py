@@ -67,12 +67,14 @@ def _scaled(size: str, steps: str, paper_erle: float) -> Entry:
 
 
 def _ablated(name: str, label: str, loss: str, paper_erle: float | None, **settings: str) -> Entry:
-    model = dataclasses.replace(ModelConfig(head="direct", hidden=SIZES["M"], steps="P", overlap="add"), **settings)  # type: ignore[arg-type]
+    model = ModelConfig.from_dict({"head": "direct", "hidden": SIZES["M"], "steps": "P", "overlap": "add", **settings})
     return Entry(f"direct_{name}", f"direct M·{label}", model, loss, paper_erle)
 
 
 def _kalman(steps: str, paper_erle: float) -> Entry:
-    return Entry(f"kalman_{steps}".lower(), f"Kalman·{steps}", ModelConfig(rule="kalman", steps=steps), None, paper_erle)
+    return Entry(
+        f"kalman_{steps}".lower(), f"Kalman·{steps}", ModelConfig(rule="kalman", steps=steps), None, paper_erle
+    )
 
 
 _PAPER_ERLE = {"S": (8.63, 9.13, 9.80), "M": (9.84, 11.22, 11.77), "L": (11.62, 13.34, 14.25)}  # For each of STEPS.

@@ -1,6 +1,5 @@
 """One row of the study: train or tune it, export it, and score the exported file."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from smsaf_tf.data.clips import Clip
 from smsaf_tf.evaluation.scoring import score_clips
 from smsaf_tf.evaluation.systems import model_system
 from smsaf_tf.flagfiles import write_flagfile
-from smsaf_tf.models import StreamingModel, build_model, storage
+from smsaf_tf.models import ModelConfig, StreamingModel, build_model, storage
 from smsaf_tf.runtime.model_file import load_model
 from smsaf_tf.study.folder import Finding
 from smsaf_tf.study.plan import Entry, StudyConfig
@@ -37,4 +36,4 @@ def _fitted(entry: Entry, config: StudyConfig, folder: Path) -> StreamingModel:
     tuned = tune(entry.model, config.tuning())
     settings = {"rule": entry.model.rule, "steps": entry.model.steps, **tuned.settings}
     write_flagfile(make_folder(folder) / "tuned.flags", f"{tuned.score_db:.2f} dB on the validation scenes.", settings)
-    return build_model(dataclasses.replace(entry.model, **tuned.settings))  # type: ignore[arg-type]
+    return build_model(ModelConfig.from_dict(entry.model.to_dict() | tuned.settings))

@@ -57,9 +57,8 @@ class Cluster:
         """Gives each replica its rows of every `[streams, ...]` array in a structure: always the same rows."""
 
         def rows(context: Any) -> Any:
-            return tf.nest.map_structure(
-                lambda array: tf.constant(np.split(np.asarray(array), self.replicas)[context.replica_id_in_sync_group]), batch
-            )
+            own = context.replica_id_in_sync_group
+            return tf.nest.map_structure(lambda x: tf.constant(np.split(np.asarray(x), self.replicas)[own]), batch)
 
         return self.strategy.experimental_distribute_values_from_function(rows)
 

@@ -23,7 +23,7 @@ class Streams:
             self._unread[index] = {name: signal[:end] for name, signal in scene.items()}
 
     def read(self, hops: int) -> tuple[Scene, np.ndarray]:
-        """Returns signals `[streams, max_hops, ...]`, zero after `hops`, and `[streams]`: whether each keeps its state."""
+        """Signals `[streams, max_hops, ...]`, zero after `hops`; and `[streams]`, whether each keeps its state."""
         streams = len(self._unread)
         keeps = np.ones(streams, bool)
         batch = {

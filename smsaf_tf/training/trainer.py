@@ -17,8 +17,8 @@ from smsaf_tf.layers.complex_dense import count_parameters
 from smsaf_tf.models import StreamingModel, build_model
 from smsaf_tf.models.storage import copy_weights, load_model, save_model
 from smsaf_tf.training import schedule
-from smsaf_tf.training.distribute import Cluster
 from smsaf_tf.training.array_task import ArrayTask
+from smsaf_tf.training.distribute import Cluster
 from smsaf_tf.training.echo_task import echo_task
 from smsaf_tf.training.run_folder import RunFolder
 from smsaf_tf.training.schedule import Progress

@@ -27,7 +27,9 @@ def test_a_talker_is_added_to_real_echo_so_that_the_truth_is_known(voices, tmp_p
         np.testing.assert_allclose(clip.mic, clip.echo + clip.near, atol=1e-7)
 
 
-@pytest.mark.parametrize(("talk", "advice"), [("farend_singletalk", "add --speech_dir"), ("doubletalk", "unsupervised")])
+@pytest.mark.parametrize(
+    ("talk", "advice"), [("farend_singletalk", "add --speech_dir"), ("doubletalk", "unsupervised")]
+)
 def test_recordings_that_cannot_teach_are_refused_with_advice(tmp_path, talk, advice):
     with pytest.raises(SmsafError, match=advice):
         CorpusClips(TrainConfig(data_dir=record(tmp_path, talk)), "aec", "train")

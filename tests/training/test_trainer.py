@@ -129,8 +129,12 @@ def test_bad_flags_are_named_and_nothing_is_written(calls, tmp_path, capsys, fla
 
 @pytest.mark.parametrize(
     ("file", "content", "message"),
-    [("last.npz", "PK", "--init_from="), ("config.json", "{", "damaged"), ("config.json", '{"format_version": 9}', "upgrade")],
-)  # fmt: skip
+    [
+        ("last.npz", "PK", "--init_from="),
+        ("config.json", "{", "damaged"),
+        ("config.json", '{"format_version": 9}', "upgrade"),
+    ],
+)
 def test_a_damaged_run_is_named_and_left_as_it_is(run, capsys, file, content, message):
     (run / file).write_text(content)
     assert main(["train", f"--run_dir={run}", "--max_steps=61"]) == 1
