@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,8 @@ class CorpusClips:
         start = rng.integers(max(length - self._samples, 0) + 1)
         index = start + np.arange(min(length, self._samples) if self._training else self._samples)
         signals = {name: value for name, value in vars(clip).items() if isinstance(value, np.ndarray)}
-        clip = dataclasses.replace(clip, **{k: v.take(index, -1, mode="wrap") for k, v in signals.items()})
+        cut: dict[str, Any] = {name: signal.take(index, -1, mode="wrap") for name, signal in signals.items()}
+        clip = dataclasses.replace(clip, **cut)
         return self._completed(clip, rng) if isinstance(clip, EchoClip) else clip
 
     def _completed(self, clip: EchoClip, rng: np.random.Generator) -> EchoClip:
