@@ -25,11 +25,12 @@ ERB_CORNER_HERTZ = 229
 _LOCAL_UNITS, _BAND_UNITS = 16, 16
 _MAX_LOGIT = 40.0
 _REPORT, _HINTS = 3, 4  # Values that a band gives to the cell across all bands, and gets from it.
-# Band powers, then the running averages of the last three of them, at these forgetting factors.
-_POWERS = ("prior", "mic", "filtered", "echo", "far", "slow_filtered", "slow_echo", "slow_far")
-_FORGETTING = np.float32([[0.9], [0.85], [0.8]])
+# Band powers, then running averages at these forgetting factors. The slowest tells a far end's first words from a
+# headset's: neither has shown an echo yet.
+_POWERS = ("prior", "mic", "filtered", "echo", "far", "slow_filtered", "slow_echo", "slow_far", "slowest_far")
+_FORGETTING = np.float32([[0.9], [0.85], [0.8], [0.997]])
 _FEATURES = len(_POWERS) + 2  # And two correlations.
-_TYPICAL_FEATURES = np.float32([[-1.4, -1.0, 0, 0, 0, 0, 0, 0, 2, 1]])  # After `_feature_mixing`.
+_TYPICAL_FEATURES = np.float32([[-1.4, -1.0, 0, 0, 0, 0, 0, 0, 0, 2, 1]])  # After `_feature_mixing`.
 
 
 def _feature_mixing() -> np.ndarray:
@@ -38,6 +39,7 @@ def _feature_mixing() -> np.ndarray:
         {"filtered": 0.2},
         {"far": 0.15},
         {"slow_far": 0.3, "far": -0.3},
+        {"slowest_far": 0.4, "slow_far": -0.4},
         {"prior": 0.6, "filtered": -0.6},
         *({name: 0.3, "filtered": -0.3} for name in ("mic", "slow_filtered")),
         *({name: 0.2, "filtered": -0.2} for name in ("echo", "slow_echo")),
@@ -91,7 +93,7 @@ class Suppressor(Layer):
         products = [spectra.power(), (mic - prior).power(), tf.expand_dims(inputs["far_power"], 1), filtered.dot(mic)]
         banded = self._bands.pool(tf.concat(products, 1))
         powers, with_mic = banded[:, :5] + POWER_FLOOR, banded[:, 5:]
-        averages = _FORGETTING * state["averages"] + (1 - _FORGETTING) * powers[:, 2:]
+        averages = _FORGETTING * state["averages"] + (1 - _FORGETTING) * tf.concat([powers[:, 2:], powers[:, 4:]], 1)
         prior_power, mic_power, filtered_power, echo_power = tf.split(powers[:, :4], 4, axis=1)
         features = [
             tf.math.log(tf.concat([powers, averages], 1)),

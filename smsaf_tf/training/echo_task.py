@@ -16,12 +16,13 @@ from smsaf_tf.layers.base import Shapes, State, zero_state
 from smsaf_tf.models import suppressor
 from smsaf_tf.models.echo_model import HOP, EchoModel
 from smsaf_tf.models.streaming import Signals, scan
-from smsaf_tf.training.losses import log_error, power, ratio_db, spectral_error
+from smsaf_tf.training.losses import log_error, power, ratio_db, segmental_log_error, spectral_error
 from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes
 
 NOISE_KEPT = 0.2  # The suppressor's target keeps the room's noise at −14 dB: steady, rather than gated.
 REMOVAL_WEIGHT = 1.5  # What removing the talker costs, beyond what leaving as much echo does.
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
+EXACT_WEIGHT, SEGMENT_HOPS = 0.25, 48
 REPLAYS, REPLAY_SCENES = 6, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
 
 
@@ -86,8 +87,8 @@ class EchoTask(Task):
     def _suppressor_loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
         """The logarithmic term asks for what the spectral one barely sees: true silence, and a clean talker intact."""
         out, talker = signals["gain"] * outputs["out"], signals["gain"] * signals["talker"]
-        exact = log_error(out - talker, 1e-3 * power(talker) + 1e-6)
-        return SUPPRESSOR_WEIGHT * spectral_error(out, talker, REMOVAL_WEIGHT) + 0.25 * exact
+        exact = segmental_log_error(out, talker, SEGMENT_HOPS)
+        return SUPPRESSOR_WEIGHT * spectral_error(out, talker, REMOVAL_WEIGHT) + EXACT_WEIGHT * exact
 
     def scores(self, signals: Signals, outputs: Signals) -> dict[str, tf.Tensor]:
         scores = {"erle_db": ratio_db(signals["echo"], outputs["filtered"] - signals["echo_free"])}

@@ -1,5 +1,6 @@
 """Losses on `[batch, hops, hop]` signals. Each returns `[batch]`."""
 
+import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.dsp.fourier import Fourier
@@ -17,6 +18,14 @@ def power(signal: tf.Tensor) -> tf.Tensor:
 def log_error(residual: tf.Tensor, floor: tf.Tensor | float = 0.0) -> tf.Tensor:
     """ln(mean(residual²) + floor + 1e-10). Below the floor, there is little more to gain."""
     return tf.math.log(power(residual) + floor + 1e-10)
+
+
+def segmental_log_error(output: tf.Tensor, target: tf.Tensor, hops: int) -> tf.Tensor:
+    """The mean log error in windows of so many hops, down to 30 dB below a target of about unit level, or to −60 dB."""
+    errors = tf.reduce_mean(tf.square(output - target) + 1e-3 * tf.square(target), -1)
+    count = errors.shape[1]
+    windows = np.arange(count)[:, None] // hops == np.arange(-(-count // hops))
+    return tf.reduce_mean(tf.math.log(tf.matmul(errors, np.float32(windows / windows.sum(0))) + 1e-6), 1)
 
 
 def compressed_spectrum(signal: tf.Tensor) -> tuple[tf.Tensor, Complex]:

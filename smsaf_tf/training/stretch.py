@@ -9,6 +9,7 @@ import tensorflow as tf
 from smsaf_tf.layers.base import State, zero_state
 from smsaf_tf.models.streaming import Signals, scan
 from smsaf_tf.training.distribute import Cluster
+from smsaf_tf.training.soap import Soap
 from smsaf_tf.training.task import Task
 
 
@@ -17,7 +18,8 @@ class Learner:
 
     def __init__(self, task: Task, cluster: Cluster | None = None) -> None:
         self._task, self._variables, self._cluster = task, task.variables(), cluster or Cluster()
-        self.optimizer = keras.optimizers.Adam(task.config.learning_rate, beta_2=task.config.beta_2, epsilon=1e-8)
+        optimizer = {"adam": keras.optimizers.Adam, "soap": Soap}[task.config.optimizer]
+        self.optimizer = optimizer(task.config.learning_rate, beta_2=task.config.beta_2, epsilon=1e-8)
         self.optimizer.build(self._variables)
         self._cluster.check_batch(task.config.batch_size)
         streams = task.config.batch_size // self._cluster.replicas
@@ -38,6 +40,8 @@ class Learner:
             self._state = None
             return None
         self._apply(gradient, norm, tf.constant(rate, tf.float32))
+        if isinstance(self.optimizer, Soap):
+            self.optimizer.refresh()
         return float(loss)
 
     def _mean_gradients(self, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor, State]:
