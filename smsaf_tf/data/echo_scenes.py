@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import soxr
+from scipy import signal
 
 from smsaf_tf.data.array_noises import Draw, random_noise
 from smsaf_tf.data.clips import SAMPLE_RATE, EchoClip, Talk
@@ -16,6 +17,7 @@ NOISES = 300  # Likewise, as they are costly too.
 SHORT_DELAY_SECONDS = 0.028  # What a filter spans with room to spare.
 LONG_DELAY_SECONDS = 0.97  # What the delay tracker finds.
 TALKER_TO_ECHO_DB = (-20.0, 14.0)
+FAINT_ECHO_SHARE, TALKER_TO_FAINT_ECHO_DB = 0.15, (10.0, 28.0)
 KINDS = {"double": 0.72, "far": 0.1, "near": 0.07, "headset": 0.11}  # A headset has a far end but no echo.
 
 
@@ -53,10 +55,13 @@ class EchoScenes:
         elif kind == "near":
             echo = echo_of(rng, far, room, self._max_delay) * decibels(rng, -10, 25)
         else:
-            echo = _at_unit_level(echo_of(rng, far, room, self._max_delay)) / decibels(rng, *TALKER_TO_ECHO_DB)
+            ratio_db = TALKER_TO_FAINT_ECHO_DB if rng.random() < FAINT_ECHO_SHARE else TALKER_TO_ECHO_DB
+            echo = _at_unit_level(echo_of(rng, far, room, self._max_delay)) / decibels(rng, *ratio_db)
         quiet = rng.random() < 0.4
         noise = self._noise(rng) * decibels(rng, *((-65, -40) if quiet else (-42, -12)))
         noise += _white(rng, self._samples) * decibels(rng, -75, -45)
+        if rng.random() < 0.2:
+            noise += _rumble(rng, self._samples) * decibels(rng, -35, -8)
 
         mixture = near + echo + noise
         gain = min(decibels(rng, -45, -15) / _level(mixture), decibels(rng, -2, 1) / np.abs(mixture).max())
@@ -83,9 +88,11 @@ class EchoScenes:
     def _voice(self, rng: np.random.Generator) -> np.ndarray:
         """Speech with pauses. Changing its speed makes new voices of a few."""
         speed = round(log_uniform(rng, 0.8, 1.25), 2) if rng.random() < 0.7 else 1
-        speech = self._speech(rng, int(self._samples * speed) + 2)
+        speech = self._speech(rng, int(self._samples * speed) + 4)
         if speed != 1:
             speech = soxr.resample(speech, SAMPLE_RATE * speed, SAMPLE_RATE)
+        if rng.random() < 0.5:  # A duller or a brighter microphone.
+            speech = _at_unit_level(speech[1:] - np.float32(rng.uniform(-0.6, 0.9)) * speech[:-1])
         return speech[: self._samples] * _turns(rng, self._samples)
 
     def _noise(self, rng: np.random.Generator) -> np.ndarray:
@@ -99,6 +106,12 @@ class EchoScenes:
 
 def _white(rng: np.random.Generator, samples: int) -> np.ndarray:
     return rng.standard_normal(samples, np.float32)
+
+
+def _rumble(rng: np.random.Generator, samples: int) -> np.ndarray:
+    """Handling, fans and traffic, below the voice. It leaks into every bin of an unwindowed transform."""
+    low_pass = signal.butter(2, log_uniform(rng, 10, 120), fs=SAMPLE_RATE, output="sos")
+    return _at_unit_level(signal.sosfilt(low_pass, _white(rng, samples)).astype(np.float32))
 
 
 def _turns(rng: np.random.Generator, samples: int) -> np.ndarray:

@@ -19,11 +19,11 @@ from smsaf_tf.models.streaming import Signals, scan
 from smsaf_tf.training.losses import log_error, power, ratio_db, segmental_log_error, spectral_error
 from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes
 
-NOISE_KEPT = 0.2  # The suppressor's target keeps the room's noise at −14 dB: steady, rather than gated.
-REMOVAL_WEIGHT = 1.5  # What removing the talker costs, beyond what leaving as much echo does.
+NOISE_KEPT = 0.125  # The suppressor's target keeps the room's noise at −18 dB: steady, rather than gated.
+REMOVAL_WEIGHT = 1.0  # What removing the talker costs, beyond what leaving as much echo does.
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
-EXACT_WEIGHT, SEGMENT_HOPS = 0.25, 48
-REPLAYS, REPLAY_SCENES = 6, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
+EXACT_WEIGHT, SEGMENT_HOPS = 0.35, 12  # Of the logarithmic error, and the windows that it is taken in.
+REPLAYS, REPLAY_SCENES = 10, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
 
 
 class EchoTask(Task):
