@@ -20,6 +20,7 @@ class StudyConfig(Settings):
     noise_dir: str | None = setting(None, "Any folder of noise, likewise. Without it all noise is synthetic.")
     train_steps: int = setting(2000, "Steps for each model. The default takes one core about three hours.", least=1)
     batch_size: int = setting(8, "Streams in a batch.", least=1)
+    optimizer: str = setting("soap", "The paper's is Adam, which needs more steps.", ("adam", "soap"))
     valid_scenes: int = setting(16, "Scenes on which the classical rules are tuned.", least=1)
     test_scenes: int = setting(40, "Scenes on which every model is scored.", least=2)
     perceptual: bool = setting(True, "Take AECMOS and STOI, which are slow.")
@@ -36,7 +37,8 @@ class StudyConfig(Settings):
             batch_size=self.batch_size,
             min_hops=16,
             max_hops=32,
-            learning_rate=3e-3,
+            optimizer=self.optimizer,
+            learning_rate=4e-3,
             max_steps=self.train_steps,
             epoch_steps=self.train_steps,
             valid_scenes=1,

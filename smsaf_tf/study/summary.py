@@ -11,8 +11,9 @@ _METRICS = ("true_erle", "true_erle_seg", "si_sdr", "aecmos_echo", "aecmos_deg")
 
 def summary(findings: Mapping[str, Finding], config: StudyConfig) -> str:
     method = (
-        f"{config.train_steps} steps of {config.batch_size} streams for each model; {config.test_scenes} simulated "
-        "double-talk test scenes; mean ± 95% confidence interval over the scenes. The paper's ERLE is on other data."
+        f"{config.train_steps} steps of {config.batch_size} streams a model, --optimizer={config.optimizer}. "
+        f"Means ± 95% confidence intervals over {config.test_scenes} simulated double-talk test scenes. "
+        "The paper's ERLE is on other data."
     )
     return "\n\n".join([method, _scores(findings), _claims(findings)])
 
