@@ -60,6 +60,7 @@ class StreamingModel(keras.Model):
     def __init__(self, settings: ModelConfig, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.settings = settings
+        self._traced_streams = tf.function(self._streams, autograph=False)  # Op by op, a hop takes 50 ms.
 
     def input_shapes(self) -> Shapes:
         raise NotImplementedError
@@ -80,6 +81,9 @@ class StreamingModel(keras.Model):
 
     def call(self, inputs: Mapping[str, tf.Tensor]) -> Signals:
         """Whole streams from their start: inputs and outputs are `[batch, hops, ...]`."""
+        return self._traced_streams(dict(inputs))
+
+    def _streams(self, inputs: Mapping[str, tf.Tensor]) -> Signals:
         first = next(iter(inputs.values()))
         outputs, _ = scan(self.step, inputs, self.initial_state(first.shape[0] or tf.shape(first)[0]))
         return {name: outputs[name] for name in self.exported}

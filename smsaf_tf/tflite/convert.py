@@ -14,6 +14,7 @@ from smsaf_tf.models.streaming import StreamingModel
 from smsaf_tf.quiet import native_logs_hidden
 from smsaf_tf.runtime.hop_runner import NEXT_PREFIX, STATE_PREFIX
 from smsaf_tf.runtime.model_file import FORMAT_VERSION, METADATA_NAME
+from smsaf_tf.tflite.narrow import narrow
 
 
 def convert(model: StreamingModel, weights: str = "float32") -> bytes:
@@ -34,12 +35,10 @@ def convert(model: StreamingModel, weights: str = "float32") -> bytes:
     holder.captured = list(traced.variables)
     converter = tf.lite.TFLiteConverter.from_concrete_functions([traced], holder)
     converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
-    if weights != "float32":
-        converter.optimizations = [tf.lite.Optimize.DEFAULT]
-    if weights == "float16":
-        converter.target_spec.supported_types = [tf.float16]
     with native_logs_hidden():
         graph = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
+    if weights != "float32":
+        narrow(graph, traced.graph, weights)
 
     latencies = model.latencies()
     description = {

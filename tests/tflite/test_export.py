@@ -3,11 +3,15 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
+from smsaf_tf import EchoCanceller
 from smsaf_tf.cli.main import main
 from smsaf_tf.errors import SmsafError
+from smsaf_tf.evaluation.live import cancel_live
 from smsaf_tf.models import ModelConfig, build_model
+from smsaf_tf.runtime import sample
 from smsaf_tf.runtime.model_file import load_model
 from smsaf_tf.tflite import checks, export
+from tests.signals import fall_db
 
 
 @pytest.fixture(scope="module")
@@ -42,11 +46,14 @@ def test_the_audit_refuses_control_flow():
         checks.audit(content)
 
 
-def test_float16_weights_make_a_smaller_file_that_passes(exported, tmp_path):
-    keras.utils.set_random_seed(3)
-    model = build_model(ModelConfig(head="gain", hidden=4))
-    assert 0 < export.export(model, tmp_path / "half.tflite", "float16") < checks.TOLERANCES["float16"]
-    assert (tmp_path / "half.tflite").stat().st_size < exported.stat().st_size
+@pytest.mark.parametrize("weights", ["float16", "int8"])
+def test_narrow_weights_make_a_smaller_file_that_cancels_as_well(weights, tmp_path):
+    path = tmp_path / "narrow.tflite"
+    assert main(["export", "--model=aec", f"--weights={weights}", f"--out={path}"]) == 0
+    assert path.stat().st_size < 0.85 * len(load_model("aec").content)
+    mic, far = sample.load("mic"), sample.load("far")
+    narrow, full = (cancel_live(EchoCanceller(model), mic, far) for model in (path, "aec"))
+    assert fall_db(full, narrow - full) > 25
 
 
 def test_the_probe_has_an_echo_to_cancel():
