@@ -11,7 +11,7 @@ from smsaf_tf.rules.base import POWER_FLOOR, sum_taps
 FORGETTING = 0.99  # In each hop: a memory of about 3 s.
 _WEAKEST_REFERENCE = 1e-4  # Of a given vector's power. It bounds the relative transfer function.
 _EVEN = 1e-3  # A vector whose microphones differ in power by less than this share is a direction.
-_DIRECTION_WEIGHT = 0.3  # What a direction counts for, where the estimate counts for 1.
+_DIRECTION_WEIGHT = 0.05  # What a direction counts for, where the estimate counts for 1.
 _RELEASE, _HEADROOM = 0.9, 2.0  # Of the peak power: what is left after a hop, and what the memory may reach.
 _TINY = 1e-24
 

@@ -35,8 +35,11 @@ def test_the_azimuth_chooses_between_two_talkers():
     talkers = {TALKER_AZIMUTH: voice[: 5 * RATE], other_azimuth: sample.load("near")[-5 * RATE :]}
     talkers = {azimuth: heard(rng, 0.03 * sound / sound.std(), azimuth) for azimuth, sound in talkers.items()}
     mics = sum(talkers.values()) + 3e-4 * rng.standard_normal((5 * RATE, 6))
-    for azimuth, talker in talkers.items():
-        assert gain(talker, mics, aligned(mics, geometry=GEOMETRY, azimuth=azimuth)) > 2
+    for azimuth in talkers:
+        out = aligned(mics, geometry=GEOMETRY, azimuth=azimuth)
+        kept = {key: out @ talker[:, 0] / (talker[:, 0] @ talker[:, 0]) for key, talker in talkers.items()}
+        chosen, other = kept.pop(azimuth), *kept.values()
+        assert chosen > 0.5 and abs(other) < chosen / 1.5
 
 
 @pytest.mark.parametrize("rate", [16000, 44100])

@@ -1,0 +1,69 @@
+"""The beamformer's conditions, and the shipped model's figures on fewer scenes than the docs report."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("pyroomacoustics")
+
+from smsaf_tf.cli.main import main
+from smsaf_tf.data.array_noises import coloured_noise
+from smsaf_tf.data.clips import ArrayClip
+from smsaf_tf.errors import SmsafError
+from smsaf_tf.evaluation import array_conditions as conditions
+from smsaf_tf.evaluation.array_systems import beamformer_system
+from smsaf_tf.evaluation.array_trials import Trials
+from smsaf_tf.evaluation.metrics import si_sdr
+from smsaf_tf.runtime.model_file import load_model
+from tests.conftest import ROOT
+
+
+def test_every_trial_is_at_its_snr_whichever_others_were_made():
+    trials = Trials(coloured_noise, coloured_noise, 0, 0)
+    made = {condition.name: condition.trial(trials) for condition in conditions.CONDITIONS}
+    for name, trial in made.items():
+        if name not in ("clipping_first", "digital_silence", "narrowband", "first_dies", "dead_first_hissing"):
+            snr_db = {"snr_10db": 10, "snr_20db": 20, "quiet_hall": 45}.get(name, 0)
+            first = trial.mics[0] if trial.working is None else trial.working
+            assert si_sdr(trial.speech, first) == pytest.approx(snr_db, abs=3 if name == "dead_first" else 0.3), name
+    np.testing.assert_array_equal(made["6_microphones"].mics, trials.plain().mics)
+
+
+@pytest.mark.parametrize(
+    "name, gain, level, met",
+    [
+        ("6_microphones", [5, 10], [0, 0], True),
+        ("6_microphones", [5, 8], [0, 0], False),
+        ("dead_channel", [-1, 20], [0, 0], False),
+        ("dead_channel", [np.nan, 20], [0, 0], False),
+        ("quiet_hall", [-9, -9], [-2, 1], True),
+        ("quiet_hall", [9, 9], [-4, 1], False),
+    ],
+)
+def test_a_missed_target_is_marked(name, gain, level, met):
+    outcome = conditions.Outcome("model", *conditions.select([name]), gain, gain, level)
+    assert outcome.met == met == ("missed" not in conditions.table([outcome]))
+
+
+def test_refuses_what_it_cannot_score():
+    with pytest.raises(SmsafError, match="no condition is called 'hail'"):
+        conditions.select(["hail"])
+    with pytest.raises(SmsafError, match="kitchen has no clean speech"):
+        beamformer_system("gsc", load_model("gsc"), "oracle").process(ArrayClip("kitchen", np.zeros((2, 9))))
+
+
+def test_the_shipped_model_meets_every_target(shared_audio):
+    chosen = [condition for condition in conditions.CONDITIONS if condition.target]
+    folders = shared_audio / "speech", shared_audio / "noise"
+    outcomes = conditions.measure({"gsc": load_model("gsc")}, chosen, *folders, scenes=6)
+    assert all(outcome.met for outcome in outcomes), conditions.table(outcomes)
+
+
+def test_given_the_steering_the_shipped_model_beats_tuned_rls(shared_audio, capsys):
+    for package in ("tensorflow", "pystoi", "fast_bss_eval"):
+        pytest.importorskip(package)
+    folders = [f"--{kind}_dir={shared_audio / kind}" for kind in ("speech", "noise")]
+    models = f"--model=gsc,{ROOT / 'configs' / 'baselines' / 'rls_pu.flags'}"
+    assert main(["evaluate", models, *folders, "--steering=oracle", "--snr_db=0", "--clips=4"]) == 0
+    row = next(line for line in capsys.readouterr().out.splitlines() if " minus " in line)
+    si_sdr_db, _, _, stoi = (float(cell.split()[0]) for cell in row.split("|")[2:-1])
+    assert si_sdr_db > 2 and stoi > 0
