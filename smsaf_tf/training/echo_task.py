@@ -19,8 +19,11 @@ from smsaf_tf.models.streaming import Signals, scan
 from smsaf_tf.training.losses import log_error, power, ratio_db, segmental_log_error, spectral_error
 from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes
 
-NOISE_KEPT = 0.125  # The suppressor's target keeps the room's noise at −18 dB: steady, rather than gated.
-REMOVAL_WEIGHT = 1.0  # What removing the talker costs, beyond what leaving as much echo does.
+# The suppressor's target keeps some of the room's noise: steady, rather than gated. From a talker's first word to the
+# first echo it keeps more, as a talker who needs no help should pass almost untouched.
+NOISE_KEPT, NOISE_KEPT_WITHOUT_ECHO = 0.125, 0.45
+ECHO_FREE_WEIGHT = 4.0  # Of a scene with no echo. At 1, a headset's first words are muted in case they are echo.
+REMOVAL_WEIGHT = 0.5  # What removing the talker costs, beyond what leaving as much echo does.
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
 EXACT_WEIGHT, SEGMENT_HOPS = 0.35, 12  # Of the logarithmic error, and the windows that it is taken in.
 REPLAYS, REPLAY_SCENES = 10, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
@@ -61,7 +64,10 @@ class EchoTask(Task):
         scene["echo_free"] = in_hops(clip.mic - clip.echo, HOP, late["filtered"])
         if self.config.loss == "spectral":
             scene["noise"] = in_hops(noise, HOP, late["filtered"])
-            scene["talker"] = in_hops(clip.near + NOISE_KEPT * noise, HOP, late["out"])
+            echoing = _begun(clip.echo) & (clip.talk != "near")
+            kept = np.where(_begun(clip.near) & ~echoing, NOISE_KEPT_WITHOUT_ECHO, NOISE_KEPT)
+            scene["talker"] = in_hops(clip.near + kept * noise, HOP, late["out"])
+            scene["weight"] = np.full((len(scene["mic"]), 1), 1 if echoing.any() else ECHO_FREE_WEIGHT, np.float32)
             # Between the talker's level and the microphone's, so that a quiet talker under a loud echo still counts.
             level = np.sqrt(clip.mic.std() * max(clip.near.std(), 0.3 * clip.mic.std())) + 1e-6
             scene["gain"] = np.full((len(scene["mic"]), 1), 1 / level, np.float32)
@@ -88,7 +94,8 @@ class EchoTask(Task):
         """The logarithmic term asks for what the spectral one barely sees: true silence, and a clean talker intact."""
         out, talker = signals["gain"] * outputs["out"], signals["gain"] * signals["talker"]
         exact = segmental_log_error(out, talker, SEGMENT_HOPS)
-        return SUPPRESSOR_WEIGHT * spectral_error(out, talker, REMOVAL_WEIGHT) + EXACT_WEIGHT * exact
+        loss = SUPPRESSOR_WEIGHT * spectral_error(out, talker, REMOVAL_WEIGHT) + EXACT_WEIGHT * exact
+        return signals["weight"][:, 0, 0] * loss
 
     def scores(self, signals: Signals, outputs: Signals) -> dict[str, tf.Tensor]:
         scores = {"erle_db": ratio_db(signals["echo"], outputs["filtered"] - signals["echo_free"])}
@@ -115,7 +122,7 @@ class SuppressorTask(EchoTask):
         def filtered(scenes: Signals) -> Signals:
             state = zero_state(self.model.filter_state_shapes(), batch)
             outputs, _ = scan(self.model.filter_step, {name: scenes[name] for name in ("mic", "far")}, state)
-            return {**outputs, "talker": scenes["talker"], "gain": scenes["gain"]}
+            return {**outputs, **{name: scenes[name] for name in ("talker", "gain", "weight")}}
 
         scenes = super().scenes(split, first).batch(batch, drop_remainder=True).map(filtered).unbatch()
         if split != "train":
@@ -142,6 +149,12 @@ class SuppressorTask(EchoTask):
     def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
         out, state = self._suppressor.step(inputs, state)
         return {"out": out}, state
+
+
+def _begun(sound: np.ndarray) -> np.ndarray:
+    """For each sample, whether the sound has been heard yet."""
+    energy = np.cumsum(np.square(sound))
+    return energy > 1e-3 * energy[-1]
 
 
 def echo_task(model: EchoModel, config: TrainConfig) -> Task:

@@ -21,11 +21,11 @@ def log_error(residual: tf.Tensor, floor: tf.Tensor | float = 0.0) -> tf.Tensor:
 
 
 def segmental_log_error(output: tf.Tensor, target: tf.Tensor, hops: int) -> tf.Tensor:
-    """The mean log error in windows of so many hops, down to 30 dB below a target of about unit level, or to −60 dB."""
+    """The mean log error in windows of so many hops, down to 30 dB below a target of about unit level, or to −55 dB."""
     errors = tf.reduce_mean(tf.square(output - target) + 1e-3 * tf.square(target), -1)
     count = errors.shape[1]
     windows = np.arange(count)[:, None] // hops == np.arange(-(-count // hops))
-    return tf.reduce_mean(tf.math.log(tf.matmul(errors, np.float32(windows / windows.sum(0))) + 1e-6), 1)
+    return tf.reduce_mean(tf.math.log(tf.matmul(errors, np.float32(windows / windows.sum(0))) + 3e-6), 1)
 
 
 def compressed_spectrum(signal: tf.Tensor) -> tuple[tf.Tensor, Complex]:
