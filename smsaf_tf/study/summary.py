@@ -1,5 +1,6 @@
 """The study's tables: our figures beside the paper's, and a verdict on each of its claims."""
 
+import statistics
 from collections.abc import Mapping
 
 from smsaf_tf.evaluation import report
@@ -30,6 +31,7 @@ def _scores(findings: Mapping[str, Finding]) -> str:
         [
             each.entry.label,
             "" if each.entry.paper_erle is None else f"{each.entry.paper_erle:.2f}",
+            *(f"{pick(report.values(each.results, 'true_erle')):.1f}" for pick in (statistics.median, min)),
             *(report.interval(report.values(each.results, name), report.METRICS[name][1]) for name in metrics),
             f"{each.parameters:,}",
             f"{each.mflops:.1f}",
@@ -37,8 +39,8 @@ def _scores(findings: Mapping[str, Finding]) -> str:
         ]
         for each in findings.values()
     ]
-    heading = ["", "paper's ERLE", *(report.METRICS[name][0] for name in metrics), "parameters", "MFLOPs", "RTF"]
-    return report.table(heading, rows)
+    heading = ["", "paper's ERLE", "median ERLE", "worst ERLE", *(report.METRICS[name][0] for name in metrics)]
+    return report.table([*heading, "parameters", "MFLOPs", "RTF"], rows)
 
 
 def _claims(findings: Mapping[str, Finding]) -> str:
