@@ -46,7 +46,7 @@ class Steering(Layer):
         return {**pair_shapes("cross", self.microphones, self.bins), **powers, "hops": (1, 1)}
 
     def vector(self, given: Complex, working: tf.Tensor, state: State) -> Steered:
-        """Takes `[batch, microphones, bins]`, zero where nothing is given, and `[batch, microphones, 1]`, 1 if in use."""
+        """Takes `[batch, microphones, bins]`, zero if nothing is given, and `[batch, microphones, 1]`, 1 if in use."""
         powers = given.power()
         strength = sum_taps(powers)
         is_given = tf.cast(strength > 0, tf.float32)

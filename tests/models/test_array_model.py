@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-tf = pytest.importorskip("tensorflow")
+pytest.importorskip("tensorflow")
 
 import keras
+import tensorflow as tf
 
 from smsaf_tf import Beamformer
 from smsaf_tf.evaluation.array_systems import beamform_live

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-tf = pytest.importorskip("tensorflow")
+pytest.importorskip("tensorflow")
+
+import tensorflow as tf
 
 from smsaf_tf.layers.base import zero_state
 from smsaf_tf.models.channels import find_channels

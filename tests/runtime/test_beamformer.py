@@ -147,5 +147,7 @@ def test_refuses_an_echo_model(stand_in):
 
 
 def test_needs_no_tensorflow():
-    code = "import sys, smsaf_tf; smsaf_tf.Beamformer(2).process([[0.0, 0.0]] * 999); print('tensorflow' in sys.modules)"
+    code = (
+        "import sys, smsaf_tf; smsaf_tf.Beamformer(2).process([[0.0, 0.0]] * 999); print('tensorflow' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-tf = pytest.importorskip("tensorflow")
+pytest.importorskip("tensorflow")
 pytest.importorskip("pyroomacoustics")
 
 import keras
