@@ -62,7 +62,7 @@ def _tones(rng: np.random.Generator, samples: int) -> np.ndarray:
         note = int(rng.uniform(0.3, 1) * SAMPLE_RATE)
         pitch *= np.repeat(2 ** (rng.integers(-7, 8, samples // note + 1) / 12), note)[:samples]
     phase = (2 * np.pi * (np.cumsum(pitch / SAMPLE_RATE) % 1)).astype(np.float32)
-    harmonics = range(1, min(int(SAMPLE_RATE / 2 / pitch.max()), rng.integers(2, 16)) + 1)
+    harmonics = range(1, min(int(SAMPLE_RATE / 2 / pitch.max()), int(rng.integers(2, 16))) + 1)
     return unit_power(np.sum([rng.random() ** 2 * np.sin(order * phase) for order in harmonics], axis=0))
 
 

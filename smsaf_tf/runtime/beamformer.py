@@ -49,11 +49,12 @@ class Beamformer:
         steering = runner.inputs.get("steering")
         if steering is None or steering.shape != (1, 2, len(mics), file.hop + 1):
             raise SmsafError(f"model {file.path} is damaged: it has no steering input to match its microphones")
-        self._microphones = int(microphones)
-        self._steering = steering[0, :, :microphones]
-        self._positions = None if geometry is None else read_geometry(geometry, self._microphones)
+        self._microphones: int = int(microphones)
+        self._steering: np.ndarray = steering[0, :, :microphones]
+        self._positions: np.ndarray | None = None if geometry is None else read_geometry(geometry, self._microphones)
         out = runner.audio("out")[0]
-        self._stream = HopStream(runner, list(mics[:microphones]), out, file.latency, sample_rate, None, _UpperBand())
+        inputs = list(mics[:microphones])
+        self._stream: HopStream = HopStream(runner, inputs, out, file.latency, sample_rate, None, _UpperBand())
         self.steer(azimuth=azimuth)
 
     @property

@@ -12,7 +12,6 @@ from smsaf_tf.errors import SmsafError
 from smsaf_tf.evaluation import array_conditions as conditions
 from smsaf_tf.evaluation.array_systems import beamformer_system
 from smsaf_tf.evaluation.array_trials import Trials
-from smsaf_tf.evaluation.metrics import si_sdr
 from smsaf_tf.runtime.model_file import load_model
 from tests.conftest import ROOT
 
@@ -24,7 +23,8 @@ def test_every_trial_is_at_its_snr_whichever_others_were_made():
         if name not in ("clipping_first", "digital_silence", "narrowband", "first_dies", "dead_first_hissing"):
             snr_db = {"snr_10db": 10, "snr_20db": 20, "quiet_hall": 45}.get(name, 0)
             first = trial.mics[0] if trial.working is None else trial.working
-            assert si_sdr(trial.speech, first) == pytest.approx(snr_db, abs=3 if name == "dead_first" else 0.3), name
+            found = 20 * np.log10(trial.speech.std() / (first - trial.speech).std())
+            assert found == pytest.approx(snr_db, abs=3 if name == "dead_first" else 0.01), name
     np.testing.assert_array_equal(made["6_microphones"].mics, trials.plain().mics)
 
 

@@ -42,8 +42,8 @@ def test_the_targets_are_the_first_microphone_a_hop_late(make):
 def test_the_papers_losses_are_si_sdr_and_log_power(make):
     speech, noise = np.random.default_rng(0).standard_normal((2, 1, 40, 512), np.float32)
     signals, outputs = {"speech": speech, "floor": np.zeros((1, 40, 1), np.float32)}, {"out": 3 * speech + 0.3 * noise}
-    assert make("supervised", rule="nlms").loss(signals, outputs)[0] == pytest.approx(-20, abs=0.1)
-    assert make("unsupervised", rule="nlms").loss(signals, outputs)[0] == pytest.approx(np.log(9.09), abs=0.03)
+    assert make("supervised", rule="nlms").loss(signals, outputs).numpy() == pytest.approx(-20, abs=0.1)
+    assert make("unsupervised", rule="nlms").loss(signals, outputs).numpy() == pytest.approx(np.log(9.09), abs=0.03)
 
 
 @pytest.mark.parametrize("loss, model", [("spectral", GUIDED), ("supervised", {"head": "direct", "hidden": 4})])
