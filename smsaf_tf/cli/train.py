@@ -7,7 +7,8 @@ from absl import flags as absl_flags
 from smsaf_tf.config import ModelConfig, TrainConfig
 from smsaf_tf.errors import SmsafError
 
-_FIXED_FOR_A_RUN = ("freeze_filter", "loss", "optimizer")  # With the model's settings: the checkpoint or its best score needs them.
+# With the model's settings: the checkpoint or its best score needs them.
+_FIXED_FOR_A_RUN = ("freeze_filter", "loss", "optimizer")
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:

@@ -48,7 +48,9 @@ def decibels(rng: np.random.Generator, low: float, high: float) -> np.float32:
 
 def transducer(rng: np.random.Generator, lowest_hertz: tuple[float, float], ripple_db: float) -> np.ndarray:
     """The impulse response of a loudspeaker or microphone: a roll-off, resonances, and at times a narrow band."""
-    sections = [signal.butter(rng.choice([1, 2, 4]), log_uniform(rng, *lowest_hertz), "high", fs=SAMPLE_RATE, output="sos")]
+    sections = [
+        signal.butter(rng.choice([1, 2, 4]), log_uniform(rng, *lowest_hertz), "high", fs=SAMPLE_RATE, output="sos")
+    ]
     for _ in range(4):  # Peaking filters.
         omega = 2 * np.pi * log_uniform(rng, 150, 7000) / SAMPLE_RATE
         gain, width = 10 ** (rng.normal(0, ripple_db) / 40), np.sin(omega) / (2 * log_uniform(rng, 0.4, 4))

@@ -30,7 +30,8 @@ def slide(weights: Complex, rate: tf.Tensor, size: int) -> Complex:
 def follow(rate: tf.Tensor, before: Complex, after: Complex, size: int) -> tf.Tensor:
     """The next rate, given what the rule did to the weights in this hop."""
     before, after = (
-        weights.map(lambda part: tf.stop_gradient(part)[:, :MEASURED_TAPS, MEASURED_BINS]) for weights in (before, after)
+        weights.map(lambda part: tf.stop_gradient(part)[:, :MEASURED_TAPS, MEASURED_BINS])
+        for weights in (before, after)
     )
     omega = _radians_per_sample(before.re.shape[-1], size)
     turned = tf.reduce_sum(after.times_conj(before).im * omega, [1, 2])

@@ -73,7 +73,7 @@ class DelayTracker(Layer):
 
         offset = tf.nn.relu(delay - 1)
         ring = tf.concat([tf.expand_dims(far, 1), state["far"][:, :-1]], 1)
-        due = tf.gather(ring, tf.cast(tf.nn.relu(offset - np.float32([1, 0])), tf.int32), batch_dims=1)
+        due = tf.gather(ring, tf.cast(tf.nn.relu(offset - np.array([1, 0], np.float32)), tf.int32), batch_dims=1)
         following |= {"far": ring, "due": due, "delay": delay, "offset": offset, "lead": lead - LEAD_HOPS * moves}
         return Alignment(delayed, before, offset - state["offset"], evidence), following
 

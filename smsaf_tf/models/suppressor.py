@@ -28,9 +28,9 @@ _REPORT, _HINTS = 3, 4  # Values that a band gives to the cell across all bands,
 # Band powers, then running averages at these forgetting factors. The slowest tells a far end's first words from a
 # headset's: neither has shown an echo yet.
 _POWERS = ("prior", "mic", "filtered", "echo", "far", "slow_filtered", "slow_echo", "slow_far", "slowest_far")
-_FORGETTING = np.float32([[0.9], [0.85], [0.8], [0.997]])
+_FORGETTING = np.array([[0.9], [0.85], [0.8], [0.997]], np.float32)
 _FEATURES = len(_POWERS) + 2  # And two correlations.
-_TYPICAL_FEATURES = np.float32([[-1.4, -1.0, 0, 0, 0, 0, 0, 0, 0, 2, 1]])  # After `_feature_mixing`.
+_TYPICAL_FEATURES = np.array([[-1.4, -1.0, 0, 0, 0, 0, 0, 0, 0, 2, 1]], np.float32)  # After `_feature_mixing`.
 
 
 def _feature_mixing() -> np.ndarray:

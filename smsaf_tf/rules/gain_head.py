@@ -40,6 +40,6 @@ class GainHead(LearnedRule):
             _LOG_SCALE * tf.math.log(tf.concat(powers, 1) + _LOG_FLOOR),
             *(seen.error.times_conj(seen.estimate) * (1 / (error + estimate + POWER_FLOOR))),
         ]
-        logits, state = self.network(features, state, 2.0, np.repeat(np.float32([-1.5, -6.0]), self.taps))
+        logits, state = self.network(features, state, 2.0, np.repeat(np.array([-1.5, -6.0], np.float32), self.taps))
         step, leak = tf.split(tf.sigmoid(logits), 2, axis=1)
         return seen.weights * (1 - MAX_LEAK * leak) + gradient * (MAX_STEP * step), state

@@ -129,7 +129,7 @@ class KalmanHead(LearnedRule):
         powers = [power[name] for name in _POWERS]
         pooled = self._bands.pool(tf.concat([tf.concat(rows, 1) for rows in (powers[:5], powers[5:], correlations)], 1))
         features = [tf.math.log(pooled[:, : len(powers)] + POWER_FLOOR), pooled[:, len(powers) :]]
-        limits, first_logits = np.float32(list(_CONTROLS.values())).T
+        limits, first_logits = np.array(list(_CONTROLS.values()), np.float32).T
         logits, hidden = self.network(features, state, 3.0, first_logits)
         controls = self._bands.spread(tf.sigmoid(logits) * limits[:, None])
         rows = [row for half in tf.split(controls, 2, axis=1) for row in tf.split(half, 4, axis=1)]

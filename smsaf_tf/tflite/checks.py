@@ -57,7 +57,7 @@ def check_parity(model: StreamingModel, file: ModelFile) -> float:
 
 
 def probe(model: StreamingModel) -> Mapping[str, np.ndarray]:
-    """Inputs `[hops, ...]`: bursts of one noise, heard differently by each channel. Inputs other than audio are zero."""
+    """Inputs `[hops, ...]`: bursts of one noise, heard differently by each channel. What is not audio is zero."""
     rng = np.random.default_rng(0)
     source = (0.05 * rng.standard_normal((PROBE_HOPS, model.hop)) * rng.random((PROBE_HOPS, 1))).reshape(-1)
     signals = {}

@@ -23,7 +23,8 @@ from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes
 # first echo it keeps more, as a talker who needs no help should pass almost untouched.
 NOISE_KEPT, NOISE_KEPT_WITHOUT_ECHO = 0.125, 0.45
 ECHO_FREE_WEIGHT = 4.0  # Of a scene with no echo. At 1, a headset's first words are muted in case they are echo.
-REMOVAL_WEIGHT = 0.5  # What removing the talker costs, beyond what leaving as much echo does.
+# What removing the talker costs, beyond what leaving as much echo does.
+REMOVAL_WEIGHT, FILTER_REMOVAL_WEIGHT = 0.5, 1.5
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
 EXACT_WEIGHT, SEGMENT_HOPS = 0.35, 12  # Of the logarithmic error, and the windows that it is taken in.
 REPLAYS, REPLAY_SCENES = 10, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
@@ -88,7 +89,9 @@ class EchoTask(Task):
         loss = log_error(outputs["filtered"] - wanted, floor)
         if not self.model.latencies()["filtered"]:
             loss = 0.5 * (loss + log_error(outputs["prior"] - wanted, floor))
-        return 0.5 * loss + tf.math.log(spectral_error(gain * outputs["filtered"], gain * wanted, 1.0) + 3e-3)
+        return 0.5 * loss + tf.math.log(
+            spectral_error(gain * outputs["filtered"], gain * wanted, FILTER_REMOVAL_WEIGHT) + 3e-3
+        )
 
     def _suppressor_loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
         """The logarithmic term asks for what the spectral one barely sees: true silence, and a clean talker intact."""

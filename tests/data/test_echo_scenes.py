@@ -20,7 +20,9 @@ def names(folder, split):
 
 
 def test_split_folders_are_honoured_at_any_depth_and_in_any_case(tmp_path):
-    write(tmp_path, "a/train/1.wav", "2.FLAC", "a/Valid/3.wav", "b/TEST/deep/4.wav", "train/test/5.wav", ".hidden/6.wav")
+    write(
+        tmp_path, "a/train/1.wav", "2.FLAC", "a/Valid/3.wav", "b/TEST/deep/4.wav", "train/test/5.wav", ".hidden/6.wav"
+    )
     assert names(tmp_path, "train") == {"1.wav", "2.FLAC"}
     assert names(tmp_path, "valid") == {"3.wav"}
     assert names(tmp_path, "test") == {"4.wav", "5.wav"}
