@@ -4,7 +4,7 @@ PINNED_VENV ?= .venv-pinned
 BOOTSTRAP_PYTHON ?= python3
 PYTHON = $(VENV)/bin/python
 
-.PHONY: demo test lint bench apk pinned
+.PHONY: demo test lint bench apk pinned models
 
 demo: $(VENV)/.base
 	$(PYTHON) -m smsaf_tf demo
@@ -23,6 +23,12 @@ bench: $(VENV)/.bench
 		|| { apt-get update -qq && apt-get install -y -qq libspeexdsp1; } \
 		|| echo "SpeexDSP is left out. To include it: sudo apt-get install libspeexdsp1, or brew install speexdsp"
 	$(PYTHON) -m benchmarks $(ARGS)
+
+# Rebuilds the shipped .tflite files from their checkpoints.
+models: $(VENV)/.dev
+	for name in $$(ls export/checkpoints); do \
+		$(PYTHON) -m smsaf_tf export --model=$$name --out=smsaf_tf/runtime/shipped/$$name.tflite || exit 1; \
+	done
 
 # Needs Debian 12, and installs its cross compiler and APK tools.
 apk: $(VENV)/.base

@@ -10,6 +10,7 @@ from smsaf_tf.runtime.model_file import ModelFile
 
 STATE_PREFIX = "state_"
 NEXT_PREFIX = "next_"
+_ALIGNMENT = 64  # Bytes. The interpreter starts each tensor at a multiple of this, so a smaller gap holds nothing.
 
 
 def interpreter_class() -> Any:
@@ -63,11 +64,13 @@ class HopRunner:
                 self._copies.append((_bytes(outputs[name]), _bytes(output)))
 
         self.states = {name: inputs.pop(name) for name in list(inputs) if name.startswith(STATE_PREFIX)}
+        carried = []
         for name, state in self.states.items():
             following = outputs.pop(NEXT_PREFIX + name, None)
             if following is None or (following.size, following.dtype) != (state.size, state.dtype):
                 raise SmsafError(f"model {model.path} is damaged: it has no {NEXT_PREFIX}{name} to match {name}")
-            self._copies.append((_bytes(state), _bytes(following)))
+            carried.append((state.ctypes.data, following.ctypes.data, state.nbytes))
+        self._copies += [(_memory(to, size), _memory(source, size)) for to, source, size in _joined(carried)]
         self.inputs = inputs
         self.outputs = outputs
         self.reset()
@@ -113,6 +116,21 @@ def _view(interpreter: Any, index: int) -> np.ndarray:
     memory = (ctypes.c_char * tensor.nbytes).from_address(tensor.ctypes.data)
     memory.owner = interpreter  # type: ignore[attr-defined]  # Keeps the memory alive as long as any view of it.
     return np.frombuffer(memory, tensor.dtype).reshape(tensor.shape)
+
+
+def _joined(copies: list[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
+    """Copies, as (to, from, bytes), with those joined that are neighbours at both ends."""
+    joined: list[tuple[int, int, int]] = []
+    for to, source, size in sorted(copies):
+        if joined and to - joined[-1][0] == source - joined[-1][1] == -(-joined[-1][2] // _ALIGNMENT) * _ALIGNMENT:
+            first_to, first_source, _ = joined.pop()
+            to, source, size = first_to, first_source, to - first_to + size
+        joined.append((to, source, size))
+    return joined
+
+
+def _memory(address: int, size: int) -> memoryview:
+    return memoryview((ctypes.c_char * size).from_address(address)).cast("B")
 
 
 def _bytes(array: np.ndarray) -> memoryview:

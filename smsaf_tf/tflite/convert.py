@@ -14,6 +14,7 @@ from smsaf_tf.models.streaming import StreamingModel
 from smsaf_tf.quiet import native_logs_hidden
 from smsaf_tf.runtime.hop_runner import NEXT_PREFIX, STATE_PREFIX
 from smsaf_tf.runtime.model_file import FORMAT_VERSION, METADATA_NAME
+from smsaf_tf.tflite.layout import match_states
 from smsaf_tf.tflite.narrow import narrow
 
 
@@ -54,6 +55,8 @@ def convert(model: StreamingModel, weights: str = "float32") -> bytes:
     }
     _describe(graph, json.dumps(description))
     _name_tensors(graph)
+    with native_logs_hidden():
+        match_states(graph)
     return bytes(flatbuffer_utils.convert_object_to_bytearray(graph))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from smsaf_tf import SmsafError
-from smsaf_tf.runtime.hop_runner import HopRunner
+from smsaf_tf.runtime.hop_runner import HopRunner, _joined
 from smsaf_tf.runtime.model_file import load_model
 from tests.runtime.stand_in import HOP, LATENCY, write_stand_in
 
@@ -41,3 +41,9 @@ def test_an_array_outlives_its_runner(stand_in):
 def test_refuses_a_state_without_a_successor(tmp_path):
     with pytest.raises(SmsafError, match="no next_state_tail"):
         HopRunner(load_model(write_stand_in(tmp_path / "odd.tflite", without="next_state_tail")))
+
+
+def test_copies_join_only_across_padding_at_both_ends():
+    assert _joined([(64, 1088, 128), (0, 1024, 4), (192, 1216, 8)]) == [(0, 1024, 200)]
+    for apart in ([(0, 1024, 64), (128, 1152, 4)], [(0, 1024, 64), (64, 1152, 4)]):
+        assert _joined(apart) == apart
