@@ -15,7 +15,9 @@ def match_states(model: schema.ModelT) -> None:
     content = bytes(flatbuffer_utils.convert_object_to_bytearray(model))
     interpreter = interpreter_class()(model_content=content, num_threads=1)
     interpreter.allocate_tensors()
-    addresses = {entry.name.decode(): interpreter.tensor(entry.tensorIndex)().ctypes.data for entry in signature.outputs}
+    addresses = {
+        entry.name.decode(): interpreter.tensor(entry.tensorIndex)().ctypes.data for entry in signature.outputs
+    }
     states = [entry for entry in signature.inputs if entry.name.decode().startswith(STATE_PREFIX)]
     wanted = [entry.tensorIndex for entry in sorted(states, key=lambda e: addresses[NEXT_PREFIX + e.name.decode()])]
     places, tensors = dict(zip(wanted, sorted(wanted), strict=True)), list(graph.tensors)
