@@ -19,6 +19,7 @@ LONG_DELAY_SECONDS = 0.97  # What the delay tracker finds.
 TALKER_TO_ECHO_DB = (-20.0, 14.0)
 FAINT_ECHO_SHARE, TALKER_TO_FAINT_ECHO_DB = 0.15, (10.0, 28.0)
 KINDS = {"double": 0.72, "far": 0.1, "near": 0.07, "headset": 0.11}  # A headset has a far end but no echo.
+START_TOGETHER = {"double": 0.2, "far": 0.6, "headset": 0.5}
 
 
 class EchoScenes:
@@ -37,6 +38,7 @@ class EchoScenes:
         self._recorded_noise: Draw = Source(noise_dir, split) if noise_dir else _white
         self._split, self._seed = SPLITS.index(split), seed
         self._max_delay = max_delay_seconds
+        self._live = max_delay_seconds > SHORT_DELAY_SECONDS  # Such streams also start as a real device's do.
         self._samples = round(seconds * SAMPLE_RATE)
         self._noises: dict[int, np.ndarray] = {}
 
@@ -46,9 +48,11 @@ class EchoScenes:
         kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
         room = numbered_room(self._split * ROOMS + int(rng.integers(ROOMS)))
         silence = np.zeros(self._samples, np.float32)
-        far = self._idle_far_end(rng) if kind == "near" else self._far_end(rng)
+        # Until the tracker has spoken, a talker's first words look like the echo of the far end's.
+        together = self._live and rng.random() < START_TOGETHER.get(kind, 0)
+        far = self._idle_far_end(rng) if kind == "near" else self._far_end(rng, together)
         colour = transducer(rng, (20, 250), ripple_db=4)
-        near = silence if kind == "far" else _at_unit_level(convolve(self._voice(rng), colour, room.talker))
+        near = silence if kind == "far" else _at_unit_level(convolve(self._voice(rng, together), colour, room.talker))
 
         if kind == "headset":
             echo = silence
@@ -62,6 +66,8 @@ class EchoScenes:
         noise += _white(rng, self._samples) * decibels(rng, -75, -45)
         if rng.random() < 0.2:
             noise += _rumble(rng, self._samples) * decibels(rng, -35, -8)
+        if self._live and rng.random() < 0.85:
+            near, noise = _opened(rng, near, noise)
 
         mixture = near + echo + noise
         gain = min(decibels(rng, -45, -15) / _level(mixture), decibels(rng, -2, 1) / np.abs(mixture).max())
@@ -71,11 +77,11 @@ class EchoScenes:
         talk: Talk = "near" if kind in ("near", "headset") else "far" if kind == "far" else "double"
         return EchoClip(f"{kind}{number}", talk, mic, far, gain * echo, gain * near)
 
-    def _far_end(self, rng: np.random.Generator) -> np.ndarray:
+    def _far_end(self, rng: np.random.Generator, at_once: bool) -> np.ndarray:
         if rng.random() < 0.07:  # Music, a video, a notification.
             far = self._noise(rng) * _turns(rng, self._samples) + rng.choice([0, 1]) * self._voice(rng)
         else:
-            far = self._voice(rng)
+            far = self._voice(rng, at_once)
         far = _at_unit_level(convolve(far, transducer(rng, (20, 300), ripple_db=4)))
         if rng.random() < 0.55:
             far += self._noise(rng) * decibels(rng, -60, -15)
@@ -85,7 +91,7 @@ class EchoScenes:
         sound = _white(rng, self._samples) if rng.random() < 0.5 else self._noise(rng)
         return sound * decibels(rng, -95, -52) * np.float32(rng.random() < 0.7)
 
-    def _voice(self, rng: np.random.Generator) -> np.ndarray:
+    def _voice(self, rng: np.random.Generator, at_once: bool = False) -> np.ndarray:
         """Speech with pauses. Changing its speed makes new voices of a few."""
         speed = round(log_uniform(rng, 0.8, 1.25), 2) if rng.random() < 0.7 else 1
         speech = self._speech(rng, int(self._samples * speed) + 4)
@@ -93,7 +99,7 @@ class EchoScenes:
             speech = soxr.resample(speech, SAMPLE_RATE * speed, SAMPLE_RATE)
         if rng.random() < 0.5:  # A duller or a brighter microphone.
             speech = _at_unit_level(speech[1:] - np.float32(rng.uniform(-0.6, 0.9)) * speech[:-1])
-        return speech[: self._samples] * _turns(rng, self._samples)
+        return speech[: self._samples] * _turns(rng, self._samples, at_once)
 
     def _noise(self, rng: np.random.Generator) -> np.ndarray:
         number = int(rng.integers(NOISES))
@@ -108,18 +114,32 @@ def _white(rng: np.random.Generator, samples: int) -> np.ndarray:
     return rng.standard_normal(samples, np.float32)
 
 
+def _opened(rng: np.random.Generator, near: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A microphone that has just been switched on: nobody is in mid-word, and it may click."""
+    seconds = np.arange(len(near), dtype=np.float32) / SAMPLE_RATE
+    if rng.random() < 0.5:
+        click = convolve(_white(rng, SAMPLE_RATE // 4), np.exp(-np.arange(64, dtype=np.float32) / rng.uniform(0.3, 12)))
+        click *= np.exp(-seconds[: len(click)] / log_uniform(rng, 0.003, 0.03)) * decibels(rng, -30, 0) / click.std()
+        noise = noise + np.pad(click, (0, len(noise) - len(click))).astype(np.float32)
+    return near * np.clip((seconds - 0.035) / 0.015, 0, 1), noise
+
+
 def _rumble(rng: np.random.Generator, samples: int) -> np.ndarray:
     """Handling, fans and traffic, below the voice. It leaks into every bin of an unwindowed transform."""
     low_pass = signal.butter(2, log_uniform(rng, 10, 120), fs=SAMPLE_RATE, output="sos")
     return _at_unit_level(signal.sosfilt(low_pass, _white(rng, samples)).astype(np.float32))
 
 
-def _turns(rng: np.random.Generator, samples: int) -> np.ndarray:
-    """A gain that is near one while a side talks, and zero in its pauses."""
+def _turns(rng: np.random.Generator, samples: int, at_once: bool = False) -> np.ndarray:
+    """A gain that is near one while a side talks, and zero in its pauses. `at_once`, it starts after a breath."""
     gain, fade = np.ones(samples, np.float32), np.linspace(0, 1, SAMPLE_RATE // 50, dtype=np.float32)
-    if rng.random() < 0.3:
+    if at_once:
+        position, talking = int(SAMPLE_RATE * log_uniform(rng, 0.02, 0.5)), True
+        gain[:position] = 0
+    elif rng.random() < 0.3:
         return gain
-    position, talking = 0, rng.random() < 0.5
+    else:
+        position, talking = 0, rng.random() < 0.5
     while position < samples:
         length = int(SAMPLE_RATE * (rng.uniform(0.6, 6) if talking else log_uniform(rng, 0.3, 6)))
         length = min(length, max(samples // 2, 2 * len(fade)))

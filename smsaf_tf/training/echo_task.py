@@ -6,9 +6,10 @@ from typing import cast
 import keras
 import numpy as np
 import tensorflow as tf
+from scipy import signal
 
 from smsaf_tf.config import TrainConfig
-from smsaf_tf.data.clips import EchoClip
+from smsaf_tf.data.clips import SAMPLE_RATE, EchoClip
 from smsaf_tf.data.corpus_clips import CorpusClips
 from smsaf_tf.data.echo_scenes import LONG_DELAY_SECONDS, SHORT_DELAY_SECONDS, EchoScenes
 from smsaf_tf.errors import SmsafError
@@ -20,9 +21,10 @@ from smsaf_tf.training.losses import log_error, power, ratio_db, segmental_log_e
 from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes
 
 # The suppressor's target keeps some of the room's noise: steady, rather than gated. From a talker's first word to the
-# first echo it keeps more, as a talker who needs no help should pass almost untouched.
-NOISE_KEPT, NOISE_KEPT_WITHOUT_ECHO = 0.125, 0.45
-ECHO_FREE_WEIGHT = 4.0  # Of a scene with no echo. At 1, a headset's first words are muted in case they are echo.
+# first echo it keeps more, and all the rumble, as a talker who needs no help should pass almost untouched.
+NOISE_KEPT, NOISE_KEPT_WITHOUT_ECHO = 0.125, 0.3
+_RUMBLE = signal.butter(2, 120, fs=SAMPLE_RATE, output="sos")
+ECHO_FREE_WEIGHT = 3.5  # Of a scene with no echo. At 1, a headset's first words are muted in case they are echo.
 # What removing the talker costs, beyond what leaving as much echo does.
 REMOVAL_WEIGHT, FILTER_REMOVAL_WEIGHT = 0.5, 1.5
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
@@ -66,8 +68,9 @@ class EchoTask(Task):
         if self.config.loss == "spectral":
             scene["noise"] = in_hops(noise, HOP, late["filtered"])
             echoing = _begun(clip.echo) & (clip.talk != "near")
-            kept = np.where(_begun(clip.near) & ~echoing, NOISE_KEPT_WITHOUT_ECHO, NOISE_KEPT)
-            scene["talker"] = in_hops(clip.near + kept * noise, HOP, late["out"])
+            more = NOISE_KEPT_WITHOUT_ECHO * noise + (1 - NOISE_KEPT_WITHOUT_ECHO) * signal.sosfiltfilt(_RUMBLE, noise)
+            kept = np.where(_begun(clip.near) & ~echoing, more, NOISE_KEPT * noise)
+            scene["talker"] = in_hops(clip.near + kept, HOP, late["out"])
             scene["weight"] = np.full((len(scene["mic"]), 1), 1 if echoing.any() else ECHO_FREE_WEIGHT, np.float32)
             # Between the talker's level and the microphone's, so that a quiet talker under a loud echo still counts.
             level = np.sqrt(clip.mic.std() * max(clip.near.std(), 0.3 * clip.mic.std())) + 1e-6
