@@ -55,7 +55,8 @@ class Soap(keras.optimizers.Optimizer):
 
     def refresh(self) -> None:
         """Now and then turns each basis to its covariance's eigenvectors, and carries the variances over."""
-        if int(self.iterations.numpy()) % REFRESH_STEPS != 1:
+        steps = int(self.iterations.numpy())
+        if steps % REFRESH_STEPS != 1:
             return
         for _, variance, covariances, bases in self._slots:
             shares = []
@@ -63,4 +64,5 @@ class Soap(keras.optimizers.Optimizer):
                 vectors = tf.cast(tf.linalg.eigh(tf.cast(covariance, tf.float64))[1], tf.float32)
                 shares.append(tf.square(tf.matmul(vectors, basis, transpose_a=True)))
                 basis.assign(vectors)
-            variance.assign(tf.matmul(shares[0] @ variance, shares[1], transpose_b=True))
+            # The first bases were arbitrary. Their variances would swamp the weak directions for hundreds of steps.
+            variance.assign(tf.matmul(shares[0] @ variance, shares[1], transpose_b=True) * float(steps > 1))
