@@ -1,6 +1,7 @@
 """The benchmark's results as Markdown and as a plot of quality against cost."""
 
 import importlib.metadata
+import itertools
 import platform
 import re
 from pathlib import Path
@@ -106,17 +107,21 @@ def plot(results: Results, path: Path) -> None:
         untouched = results.quality[MICROPHONE.name][key]
         axes.axhline(untouched, color=GREY, linewidth=0.8, linestyle="--")
         axes.annotate("microphone", (0, untouched), (3, 3), textcoords="offset points", color=GREY, fontsize=8)
+        markers = itertools.cycle("s^v")  # Rivals lie close together, so a legend names them.
         for contender, ratio in zip(scored, ratios, strict=True):
-            point, colour = (ratio, results.quality[contender.name][key]), BLUE if contender.ours else GREY
-            axes.plot(*point, "o" if contender.ours else "s", color=colour, markersize=7)
-            offset = (0, 7 if contender.ours else -14)
-            axes.annotate(contender.name, point, offset, textcoords="offset points", ha="center", color=colour)
+            point = ratio, results.quality[contender.name][key]
+            if contender.ours:
+                axes.plot(*point, "o", color=BLUE, markersize=7)
+                axes.annotate(contender.name, point, (0, -15), textcoords="offset points", ha="center", color=BLUE)
+            else:
+                axes.plot(*point, next(markers), color=GREY, markersize=7, label=contender.name)
         axes.set_title(title, loc="left")
         axes.set(xlabel="CPU time ÷ AEC3's (lower is better)", xlim=(0, 1.2 * max(ratios)))
         axes.margins(y=0.12)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     figure.axes[0].set_ylabel("AECMOS, 1 to 5 (higher is better)")
+    figure.axes[1].legend(loc="lower left", frameon=False)
     figure.savefig(path, dpi=110)
 
 

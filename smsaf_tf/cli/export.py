@@ -25,7 +25,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         "weights",
         "float32",
         ["float32", "float16", "int8"],
-        "How weights are stored: float32, float16 or int8. The last two make a smaller file.",
+        "How learned weights are stored: float32, float16 or int8. Both shrink the file; int8 speeds up a large rule.",
         flag_values,
     )
     ModelConfig.define_flags(flag_values)
