@@ -12,7 +12,7 @@ from smsaf_tf.evaluation import conditions
 from smsaf_tf.evaluation.condition_scenes import Stage, samples
 
 # Targets that the shipped weights miss, and the score in dB below which they must still not fall.
-MISSED = {("headset", "talker_db"): 15, ("drift_10_minutes", "echo_db"): 36, ("end_of_an_hour", "echo_db"): 42}
+MISSED = {("drift_10_minutes", "echo_db"): 36}
 
 BY_NAME = {condition.name: condition for condition in conditions.select(long=True)}
 TARGETS = [
