@@ -1,7 +1,6 @@
 """Training a beamformer: a learned rule, or the guide."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 import tensorflow as tf
@@ -9,7 +8,6 @@ import tensorflow as tf
 from smsaf_tf.config import TrainConfig
 from smsaf_tf.data.array_scenes import ArrayScene, ArrayScenes
 from smsaf_tf.data.clips import SAMPLE_RATE, ArrayClip
-from smsaf_tf.data.corpus_clips import CorpusClips
 from smsaf_tf.data.oracle_steering import oracle_steering
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.models.array_model import HOP, ArrayModel
@@ -39,15 +37,10 @@ class ArrayTask(Task):
             raise SmsafError("--guide_units needs --loss=spectral: the other losses do not hold the output's level")
         self.carry_over = 0.2 if model.guide else 0.0
 
-    def clips(self, split: str) -> Callable[[int], ArrayClip]:
+    def simulated(self, speech_dir: str, split: str, seed: int) -> Callable[[int], ArrayClip]:
         config = self.config
-        if config.data_dir:
-            return cast(Callable[[int], ArrayClip], CorpusClips(config, "gsc", split))
-        if not config.speech_dir:
-            raise SmsafError("--speech_dir or --data_dir is required")
-        seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.
         microphones, varied = self.model.settings.microphones, self.model.guide is not None
-        return ArrayScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed, microphones, varied)
+        return ArrayScenes(speech_dir, config.noise_dir, split, config.scene_seconds, seed, microphones, varied)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         clips = self.clips(split)

@@ -1,7 +1,6 @@
 """Training an echo canceller: its filter, its suppressor, or both."""
 
 from collections.abc import Callable, Mapping
-from typing import cast
 
 import keras
 import numpy as np
@@ -10,7 +9,6 @@ from scipy import signal
 
 from smsaf_tf.config import TrainConfig
 from smsaf_tf.data.clips import SAMPLE_RATE, EchoClip
-from smsaf_tf.data.corpus_clips import CorpusClips
 from smsaf_tf.data.echo_scenes import LONG_DELAY_SECONDS, SHORT_DELAY_SECONDS, EchoScenes
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.layers.base import Shapes, State, zero_state
@@ -43,15 +41,10 @@ class EchoTask(Task):
             raise SmsafError("--suppressor_units needs --loss=spectral")
         self.carry_over = 0.15 if config.loss == "spectral" else 0.0
 
-    def clips(self, split: str) -> Callable[[int], EchoClip]:
+    def simulated(self, speech_dir: str, split: str, seed: int) -> Callable[[int], EchoClip]:
         config = self.config
-        if config.data_dir:
-            return cast(Callable[[int], EchoClip], CorpusClips(config, "aec", split))
-        if not config.speech_dir:
-            raise SmsafError("--speech_dir or --data_dir is required")
-        seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.
         delay = LONG_DELAY_SECONDS if self.model.tracker else SHORT_DELAY_SECONDS
-        scenes = EchoScenes(config.speech_dir, config.noise_dir, split, config.scene_seconds, seed, delay)
+        scenes = EchoScenes(speech_dir, config.noise_dir, split, config.scene_seconds, seed, delay)
         return lambda number: scenes(number, config.scene_kind)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
@@ -67,14 +60,15 @@ class EchoTask(Task):
         scene["echo_free"] = in_hops(clip.mic - clip.echo, HOP, late["filtered"])
         if self.config.loss == "spectral":
             scene["noise"] = in_hops(noise, HOP, late["filtered"])
+            # Between the talker's level and the microphone's, so that a quiet talker under a loud echo still counts.
+            level = np.sqrt(clip.mic.std() * max(clip.near.std(), 0.3 * clip.mic.std())) + 1e-6
+            scene["gain"] = np.full((len(scene["mic"]), 1), 1 / level, np.float32)
+        if self.model.suppressor:
             echoing = _begun(clip.echo) & (clip.talk != "near")
             more = NOISE_KEPT_WITHOUT_ECHO * noise + (1 - NOISE_KEPT_WITHOUT_ECHO) * signal.sosfiltfilt(_RUMBLE, noise)
             kept = np.where(_begun(clip.near) & ~echoing, more, NOISE_KEPT * noise)
             scene["talker"] = in_hops(clip.near + kept, HOP, late["out"])
             scene["weight"] = np.full((len(scene["mic"]), 1), 1 if echoing.any() else ECHO_FREE_WEIGHT, np.float32)
-            # Between the talker's level and the microphone's, so that a quiet talker under a loud echo still counts.
-            level = np.sqrt(clip.mic.std() * max(clip.near.std(), 0.3 * clip.mic.std())) + 1e-6
-            scene["gain"] = np.full((len(scene["mic"]), 1), 1 / level, np.float32)
         return scene
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:

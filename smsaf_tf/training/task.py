@@ -3,12 +3,14 @@
 import contextlib
 import re
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.config import TrainConfig
+from smsaf_tf.data.corpus_clips import CorpusClips
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.layers.base import Shapes, State
 from smsaf_tf.models.streaming import Signals, StreamingModel
@@ -29,6 +31,19 @@ class Task:
     def __init__(self, model: StreamingModel, config: TrainConfig) -> None:
         self.model = model
         self.config = config
+
+    def clips(self, split: str) -> Callable[[int], Any]:
+        """Gives the task's kind of clip by its number: recorded with `data_dir`, and otherwise simulated."""
+        config = self.config
+        if config.data_dir:
+            return CorpusClips(config, self.model.settings.task, split)
+        if not config.speech_dir:
+            raise SmsafError("--speech_dir or --data_dir is required")
+        seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.
+        return self.simulated(config.speech_dir, split, seed)
+
+    def simulated(self, speech_dir: str, split: str, seed: int) -> Callable[[int], Any]:
+        raise NotImplementedError
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         """Endless scenes of "train" or "valid", from number `first`. Validation scenes are all of one length."""
