@@ -54,7 +54,7 @@ class Beamformer:
         self._positions: np.ndarray | None = None if geometry is None else read_geometry(geometry, self._microphones)
         out = runner.audio("out")[0]
         inputs = list(mics[:microphones])
-        self._stream: HopStream = HopStream(runner, inputs, out, file.latency, sample_rate, None, _UpperBand())
+        self._stream: HopStream = HopStream(runner, inputs, out, file.latency, sample_rate, _UpperBand())
         self.steer(azimuth=azimuth)
 
     @property

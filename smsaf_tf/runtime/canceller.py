@@ -1,6 +1,5 @@
 """The echo canceller's live interface."""
 
-import itertools
 import math
 import os
 
@@ -10,11 +9,10 @@ from numpy.typing import ArrayLike
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.runtime.hop_runner import HopRunner
 from smsaf_tf.runtime.model_file import load_model
-from smsaf_tf.runtime.samples import FLOAT32, as_array, from_float, repair, to_float
+from smsaf_tf.runtime.samples import FLOAT32, INT16, INT16_STEP, as_array, from_float, repair, to_float, to_int16
 from smsaf_tf.runtime.stream import HopStream
 from smsaf_tf.runtime.upper_band import UpperBandGain
 
-METER_S = 1.0
 SILENT_POWER = 1e-12  # -120 dB of full scale.
 
 
@@ -39,20 +37,10 @@ class EchoCanceller:
         self._delay = delay = runner.states.get("state_delay")
         self._hop_ms = 1000 * file.hop / file.sample_rate
 
-        # A hop only copies itself here, at a fifth of the cost of measuring it. Reading the meter does the sums.
-        self._recent = np.zeros((2, math.ceil(METER_S * file.sample_rate / file.hop), file.hop), np.float32)
-        slots = itertools.cycle([(before.data, after.data) for before, after in zip(*self._recent, strict=True)])
-        run, mic_memory, out_memory = runner.step, mic.data, out.data
-
-        def step() -> None:
-            run()
-            before, after = next(slots)
-            before[:] = mic_memory
-            after[:] = out_memory
-
         upper_band = UpperBandGain(lambda: 0 if delay is None else int(delay.item()))
         latency = file.latency if suppress else file.filtered_latency
-        self._stream = HopStream(runner, (mic, far), out, latency, sample_rate, step, upper_band)
+        self._stream = HopStream(runner, (mic, far), out, latency, sample_rate, upper_band)
+        self._floats = True  # Whether the last chunk was float32. Offering the stream any other type wastes time.
 
     @property
     def sample_rate(self) -> int:
@@ -72,7 +60,7 @@ class EchoCanceller:
     @property
     def echo_reduction_db(self) -> float:
         """The microphone's level over the output's in the last second. While only the far end talks, this is ERLE."""
-        recent = self._recent.reshape(2, -1).copy()
+        recent = self._stream.recent()
         repair(recent)
         before, after = np.square(recent).mean(axis=1).tolist()
         return reduction_db(before, after)
@@ -90,22 +78,26 @@ class EchoCanceller:
         Raises:
             SmsafError: A shape or type is wrong. The stream is left as it was.
         """
-        if type(mic) is not np.ndarray or mic.dtype is not FLOAT32:
-            mic = as_array(mic, "mic")
-        if type(far) is not np.ndarray or far.dtype is not FLOAT32:
-            far = np.zeros(mic.shape, FLOAT32) if far is None else to_float(as_array(far, "far"))
-        if mic.ndim != 1 or far.ndim != 1:
-            return self.process(_mono(mic, "mic"), _mono(far, "far")).reshape(mic.shape)
+        if self._floats and (out := self._stream.try_pair(mic, far)) is not None:
+            return out
+        if type(mic) is type(far) is np.ndarray and mic.dtype is far.dtype is INT16:
+            self._floats = False
+            if (out := self._stream.try_pair(mic * INT16_STEP, far * INT16_STEP)) is not None:
+                return to_int16(out)
+
+        mic = as_array(mic, "mic")
+        far = np.zeros(mic.shape, FLOAT32) if far is None else as_array(far, "far")
+        pair = to_float(_mono(mic, "mic")), to_float(_mono(far, "far"))
         if len(mic) != len(far):
             raise SmsafError(f"mic and far must be equally long; received {len(mic)} and {len(far)} samples")
-        if mic.dtype is FLOAT32:
-            return self._stream.process((mic, far))
-        return from_float(self._stream.process((to_float(mic), far)), mic.dtype)
+        self._floats = mic.dtype is FLOAT32
+        if (out := self._stream.try_pair(*pair)) is None:
+            out = self._stream.process(pair)
+        return from_float(out, mic.dtype).reshape(mic.shape)
 
     def reset(self) -> None:
         """Forgets the stream so far, the echo path and the delay: as good as a new instance."""
         self._stream.reset()
-        self._recent.fill(0)
 
 
 def reduction_db(power_before: float, power_after: float) -> float:

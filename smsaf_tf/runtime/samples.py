@@ -9,7 +9,7 @@ FLOAT32, INT16 = np.dtype(np.float32), np.dtype(np.int16)
 CEILING = 4.0  # Times full scale. Float audio may overshoot 1; beyond this it is a fault.
 
 # Arrays, because NumPy converts a scalar operand again on every call.
-_STEP, _STEPS = np.array(2.0**-15, np.float32), np.array(2.0**15, np.float32)
+INT16_STEP, _STEPS = np.array(2.0**-15, np.float32), np.array(2.0**15, np.float32)
 _INT16_MIN, _INT16_MAX = np.array(-32768, np.float32), np.array(32767, np.float32)
 
 
@@ -31,14 +31,17 @@ def as_array(audio: ArrayLike, name: str) -> np.ndarray:
 
 def to_float(audio: np.ndarray) -> np.ndarray:
     """int16 or floats of any shape as float32, which may be `audio` itself."""
-    return audio * _STEP if audio.dtype.kind == "i" else audio.astype(FLOAT32, copy=False)
+    return audio * INT16_STEP if audio.dtype.kind == "i" else audio.astype(FLOAT32, copy=False)
 
 
 def from_float(audio: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """float32 as `dtype`. int16 is rounded, and saturates."""
-    if dtype.kind == "i":
-        return np.minimum(np.maximum(np.rint(audio * _STEPS), _INT16_MIN), _INT16_MAX).astype(INT16)
-    return audio.astype(dtype, copy=False)
+    """float32 as int16 or as any floats."""
+    return to_int16(audio) if dtype.kind == "i" else audio.astype(dtype, copy=False)
+
+
+def to_int16(audio: np.ndarray) -> np.ndarray:
+    """Rounds, and saturates."""
+    return np.minimum(np.maximum(np.rint(audio * _STEPS), _INT16_MIN), _INT16_MAX).astype(INT16)
 
 
 def repair(audio: np.ndarray) -> None:

@@ -1,8 +1,10 @@
 """Chunks of any size and rate, through a model that takes one hop at a time, whatever its task."""
 
 import itertools
+import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from smsaf_tf.runtime.resampling import RateAdapter, UpperBand
 from smsaf_tf.runtime.samples import FLOAT32
 
 MIN_RATE, MAX_RATE = 8000, 48000  # Hz
+RECENT_S = 1.0
 
 
 def checked_rate(sample_rate: float, name: str = "sample_rate") -> int:
@@ -24,7 +27,8 @@ def checked_rate(sample_rate: float, name: str = "sample_rate") -> int:
 class HopStream:
     """Returns a sample for each one that it is given. All arithmetic is on whole hops, so chunking changes no bit.
 
-    At the model's rate, chunks are copied straight into the interpreter's tensors and out of them.
+    Chunks pass through a ring of whole hops, and a hop moves between it and the model through views made beforehand.
+    The model drives Python out of the processor's caches, so each line that a chunk runs costs far more than it seems.
 
     Args:
         runner: The model.
@@ -32,7 +36,6 @@ class HopStream:
         output: The runner's `[hop]` tensor to return.
         output_latency: Samples by which that tensor trails the inputs.
         sample_rate: The stream's, in Hz.
-        step: Called for each hop in place of `runner.step`.
         upper_band: Above the model's rate, what rules the band that the model does not hear. Without it that is lost.
 
     Attributes:
@@ -46,19 +49,33 @@ class HopStream:
         output: np.ndarray,
         output_latency: int,
         sample_rate: int,
-        step: Callable[[], None] | None = None,
         upper_band: UpperBand | None = None,
     ) -> None:
         model = runner.model
         self.sample_rate = checked_rate(sample_rate)
-        self._runner = runner
-        self._adapter = None
-        self._inputs, self._output, self._step = list(inputs), output, step or runner.step
-        self._cycle, self.latency = [model.hop], model.hop + output_latency
+        self._runner, self._adapter, self._step = runner, None, runner.step
+        sizes, self.latency = [model.hop], model.hop + output_latency
         if self.sample_rate != model.sample_rate:
-            adapter = RateAdapter(model, inputs, output, output_latency, self._step, self.sample_rate, upper_band)
-            self._inputs, self._output, self._step = adapter.inputs, adapter.output, adapter.step
-            self._adapter, self._cycle, self.latency = adapter, adapter.sizes, adapter.latency
+            adapter = RateAdapter(model, inputs, output, output_latency, runner.step, self.sample_rate, upper_band)
+            inputs, output, sizes = adapter.inputs, adapter.output, adapter.sizes
+            self._adapter, self._step, self.latency = adapter, adapter.step, adapter.latency
+
+        sizes = sizes * math.ceil(RECENT_S * self.sample_rate / sum(sizes))
+        self._ring = np.zeros((len(inputs) + 1, sum(sizes)), FLOAT32)
+        *self._inputs, self._output = self._ring
+        self._first, self._second = self._ring[0, :-1].data, self._ring[1, :-1].data
+        ends = list(itertools.accumulate(sizes))
+        slots = np.split(self._ring, ends[:-1], axis=1)
+        # For each hop: the copies before it, the copy after it, and where the next one ends.
+        self._plan = [
+            (
+                [(tensor[: len(row)].data, row.data) for tensor, row in zip(inputs, slot[:-1], strict=True)],
+                following[-1].data,
+                output[: following.shape[1]].data,
+                end,
+            )
+            for slot, following, end in zip(slots, slots[1:] + slots[:1], ends[1:] + ends[:1], strict=True)
+        ]
         self.reset()
 
     def reset(self) -> None:
@@ -66,32 +83,49 @@ class HopStream:
         self._runner.reset()
         if self._adapter:
             self._adapter.reset()
-        self._sizes = itertools.cycle(self._cycle)
-        self._size = next(self._sizes)
-        self._filled = 0
+        self._ring.fill(0)
+        self._hops = itertools.cycle(self._plan)
+        self._filled, self._hop_end = 0, self._plan[-1][-1]
+
+    def recent(self) -> np.ndarray:
+        """A copy of the first input and the output, `[2, samples]`, for about the last `RECENT_S`."""
+        return np.roll(self._ring[[0, -1]], -self._filled, axis=1)[:, -round(RECENT_S * self.sample_rate) :]
 
     def process(self, channels: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         """float32 `[channels][samples] -> [samples]`. The caller has checked the shapes."""
-        count = len(channels[0])
-        inputs, output, start = self._inputs, self._output, self._filled
-        if (stop := start + count) < self._size:  # The commonest case with short chunks, and the cheapest.
-            for index, channel in enumerate(channels):
-                inputs[index][start:stop] = channel
-            self._filled = stop
-            return output[start:stop].copy()
-
-        out = np.empty(count, FLOAT32)
-        done = 0
-        while (until := done + self._size - start) <= count:
-            size = self._size
-            for index, channel in enumerate(channels):
-                inputs[index][start:size] = channel[done:until]
-            out[done:until] = output[start:size]
-            self._step()
-            self._size = next(self._sizes)
-            done, start = until, 0
-        self._filled = stop = start + count - done
-        for index, channel in enumerate(channels):
-            inputs[index][start:stop] = channel[done:]
-        out[done:] = output[start:stop]
+        out, done = np.empty(len(channels[0]), FLOAT32), 0
+        while done < len(out):
+            start = self._filled
+            stop = min(start + len(out) - done, self._hop_end)
+            until = done + stop - start
+            for ring, channel in zip(self._inputs, channels, strict=True):
+                ring[start:stop] = channel[done:until]
+            out[done:until] = self._output[start:stop]
+            if stop == self._hop_end:
+                self._run_hop()
+            done, self._filled = until, stop % len(self._output)
         return out
+
+    def try_pair(self, first: Any, second: Any) -> np.ndarray | None:
+        """`process` for a stream of two channels, in a third of its Python. Returns None if it cannot take them.
+
+        It takes float32 `[samples]` of one length that stop short of the ring's end. The views check all that.
+        """
+        start = self._filled
+        try:
+            stop = start + len(first)
+            self._second[start:stop] = second
+            self._first[start:stop] = first  # Last, so that a refusal leaves `recent` as it was.
+        except (TypeError, ValueError):
+            return None
+        while stop >= self._hop_end:
+            self._run_hop()
+        self._filled = stop
+        return self._output[start:stop].copy()
+
+    def _run_hop(self) -> None:
+        copies, slot, output, self._hop_end = next(self._hops)
+        for target, source in copies:
+            target[:] = source
+        self._step()
+        slot[:] = output

@@ -52,13 +52,26 @@ def test_latency_is_exact_and_within_32_ms_at_every_rate(stand_in, rate, suppres
 @pytest.mark.parametrize("seed", range(3))
 def test_chunking_changes_no_sample(stand_in, rate, seed):
     rng = np.random.default_rng(seed)
-    far = noise(seed, 9000)
-    mic = far + noise(seed + 10, 9000) * (np.arange(9000) // 2000 % 2).astype(np.float32)
-    cuts = np.cumsum(rng.choice([0, 1, 7, 160, 255, 256, 257, 706, 1500], 30))
+    count = 5 * rate // 2  # Twice around the stream's ring.
+    far = noise(seed, count)
+    mic = far + noise(seed + 10, count) * (np.arange(count) // 2000 % 2).astype(np.float32)
+    cuts = np.cumsum(rng.choice([0, 1, 7, 160, 255, 256, 257, 706, 1500], count // 300))
     canceller = EchoCanceller(stand_in, rate)
     whole = canceller.process(mic, far)
     canceller.reset()
     np.testing.assert_array_equal(in_chunks(canceller, mic, far, cuts), whole)
+
+
+@pytest.mark.parametrize("size", [160, HOP, 63 * HOP - 1, 63 * HOP])
+def test_chunks_may_change_type_and_end_with_the_ring(stand_in, size):
+    rng, canceller = np.random.default_rng(0), EchoCanceller(stand_in, suppress=False)
+    mic, far = rng.integers(-16000, 16000, (2, 200 * HOP), np.int16)
+    scales, pieces = [np.int16(1), np.float32(2**-15), np.float64(2**-15)], []
+    for start in range(0, len(mic), size):
+        first, second = (scales[index] for index in rng.choice(3, 2, p=[0.45, 0.45, 0.1]))
+        out = canceller.process(mic[start : start + size] * first, far[start : start + size] * second)
+        pieces.append(out / first)
+    np.testing.assert_array_equal(np.concatenate(pieces)[HOP:], (mic - far)[:-HOP])
 
 
 def test_int16_is_rounded_and_saturates(stand_in):
@@ -76,6 +89,7 @@ def test_int16_is_rounded_and_saturates(stand_in):
         lambda x: x[:, None],
         lambda x: np.repeat(x, 2)[::2],
         lambda x: np.frombuffer(x.tobytes(), np.float32),
+        lambda x: np.frombuffer(b"\0" + x.tobytes(), np.float32, offset=1),
         np.ndarray.tolist,
     ],
 )
@@ -106,6 +120,11 @@ def test_later_calls_leave_earlier_arrays_alone(stand_in):
     ("mic", "far", "message"),
     [
         (np.zeros(160), np.zeros(161), "160 and 161"),
+        (np.ones(160, np.float32), np.ones(161, np.float32), "160 and 161"),
+        (np.ones(160, np.float32), np.ones(1, np.float32), "160 and 1 "),
+        (np.ones(160, np.int16), np.ones(159, np.int16), "160 and 159"),
+        (np.ones((80, 2), np.int16), np.ones((80, 2), np.int16), "mic must be one channel"),
+        (np.ones((), np.int16), np.ones((), np.int16), "mic must be one channel"),
         (np.zeros((160, 2)), None, r"mic must be one channel.*\[160, 2\]"),
         (np.zeros(160), np.zeros((1, 160)), "far must be one channel"),
         (np.zeros(160, np.int32), None, "mic must be .*received int32"),
