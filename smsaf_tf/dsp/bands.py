@@ -2,9 +2,12 @@
 
 import dataclasses
 import functools
+import math
 
 import numpy as np
 import tensorflow as tf
+
+_GROUPS, _LANES = 4, 16  # A product is cut into at most so many groups, each a multiple of so many outputs.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,5 +40,11 @@ class Bands:
 
 
 def _times(values: tf.Tensor, matrix: np.ndarray) -> tf.Tensor:
-    product = tf.matmul(tf.reshape(values, [-1, matrix.shape[0]]), matrix)
-    return tf.reshape(product, [-1, values.shape[1], matrix.shape[1]])
+    """The matrix is mostly zeros, so each group of its columns reads only the inputs that it needs."""
+    width = _LANES * math.ceil(matrix.shape[1] / (_LANES * _GROUPS))
+    products = []
+    for columns in np.split(matrix, range(width, matrix.shape[1], width), axis=1):
+        first, last = np.flatnonzero(columns.any(1))[[0, -1]]
+        needed = tf.reshape(values[..., first : last + 1], [-1, last + 1 - first])
+        products.append(tf.matmul(needed, columns[first : last + 1]))
+    return tf.reshape(tf.concat(products, -1), [-1, values.shape[1], matrix.shape[1]])

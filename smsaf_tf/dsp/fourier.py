@@ -93,27 +93,27 @@ class Fourier:
     def _stages(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """With sample n = stride·n1 + n2 and bin k = k1 + radix·k2, and c, t, o each choosing a real or imaginary part:
 
-        first `[n1, (c, k1)]`, twiddle `[n2, t, (c, k1)]` and second `[(n2, t, c), (o, k2)]`.
+        first `[n1, (c, k1)]`, twiddle `[t, (n2, c, k1)]` and second `[(t, n2, c), (o, k2)]`.
         """
         stride = self.size // _RADIX
         n1, n2, k1, k2 = np.arange(_RADIX), np.arange(stride), np.arange(_RADIX), np.arange(-(-self.bins // _RADIX))
         first = np.exp(-2j * np.pi * np.outer(n1, k1) / _RADIX)
         twiddle = np.tile(np.exp(-2j * np.pi * np.outer(n2, k1) / self.size), 2)
         unit = np.array([1, 1j])
-        second = np.einsum("nk,t,c->ntck", np.exp(-2j * np.pi * np.outer(n2, k2) / stride), unit, unit)
+        second = np.einsum("nk,t,c->tnck", np.exp(-2j * np.pi * np.outer(n2, k2) / stride), unit, unit)
         second = second.reshape(4 * stride, -1)
         return (
             np.hstack([first.real, first.imag]).astype(np.float32),
-            np.stack([twiddle.real, twiddle.imag], 1).astype(np.float32),
+            np.stack([twiddle.real, twiddle.imag]).reshape(2, -1).astype(np.float32),
             np.hstack([second.real, second.imag]).astype(np.float32),
         )
 
     def _forward_by_matrices(self, signal: tf.Tensor) -> Complex:
         first, twiddle, second = self._stages
-        stride, leading = len(twiddle), signal.shape[:-1].as_list()
+        stride, leading = self.size // _RADIX, signal.shape[:-1].as_list()
         rows = signal.shape[-1] // stride
         x = tf.matmul(_swap(signal, rows, stride), first[-rows:])
-        x = tf.reshape(x, [-1, stride, 1, 2 * _RADIX]) * twiddle
+        x = tf.reshape(x, [-1, 1, twiddle.shape[1]]) * twiddle
         x = tf.matmul(_swap(x, 4 * stride, _RADIX), second)
         x = tf.reshape(_swap(x, _RADIX, second.shape[1]), [*leading, -1])
         return Complex(*(first_of(part, self.bins) for part in tf.split(x, 2, axis=-1)))
@@ -121,14 +121,14 @@ class Fourier:
     def _inverse_by_matrices(self, spectrum: Complex, samples: int) -> tf.Tensor:
         """The forward stages transposed, in reverse order."""
         first, twiddle, second = self._stages
-        stride, leading = len(twiddle), spectrum.re.shape[:-1].as_list()
+        stride, leading = self.size // _RADIX, spectrum.re.shape[:-1].as_list()
         rows = samples // stride
         padding = -self.bins % _RADIX
         x = tf.concat([pad_last(part, 0, padding) for part in spectrum], -1)
         x = x * np.tile(np.pad(self._bin_weights, (0, padding)), 2)
         x = tf.matmul(_swap(x, second.shape[1], _RADIX), second.T)
-        x = tf.reshape(_swap(x, _RADIX, 4 * stride), [-1, stride, 2, 2 * _RADIX]) * twiddle
-        x = tf.matmul(tf.reshape(tf.reduce_sum(x, 2), [-1, 2 * _RADIX]), first[-rows:].T)
+        x = tf.reshape(_swap(x, _RADIX, 4 * stride), [-1, *twiddle.shape]) * twiddle
+        x = tf.matmul(tf.reshape(tf.reduce_sum(x, 1), [-1, 2 * _RADIX]), first[-rows:].T)
         return tf.reshape(_swap(x, stride, rows), [*leading, samples])
 
 

@@ -8,5 +8,6 @@ _ABSURD = 1e30
 
 def sanitise(samples: tf.Tensor) -> tf.Tensor:
     """Zeroes NaN and infinity, and clips the rest."""
-    # `abs` would put an XNNPACK partition before the comparison.
-    return tf.clip_by_value(tf.where((samples < _ABSURD) & (samples > -_ABSURD), samples, 0.0), -LIMIT, LIMIT)
+    # XNNPACK cannot compare, so only NaN and −∞ are found that way. +∞ brings its own ceiling down to zero.
+    samples = tf.where(samples > -_ABSURD, samples, 0.0)
+    return tf.clip_by_value(tf.minimum(samples, tf.nn.relu(_ABSURD - samples)), -LIMIT, LIMIT)

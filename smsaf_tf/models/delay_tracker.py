@@ -6,10 +6,11 @@ import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.dsp import pairs
+from smsaf_tf.dsp.delay_line import DelayLine
+from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
 from smsaf_tf.dsp.windows import hann
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
-from smsaf_tf.layers.complex_dense import affine
 from smsaf_tf.rules.base import POWER_FLOOR, smooth
 
 LAGS = 64  # Hops: just over a second.
@@ -41,6 +42,8 @@ class DelayTracker(Layer):
     def __init__(self, hop: int = 256, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.hop = hop
+        self._line = DelayLine(LAGS - 2, hop)
+        self._fourier = Fourier(hop, nyquist=False)
         self.built = True
 
     def state_shapes(self) -> Shapes:
@@ -48,18 +51,14 @@ class DelayTracker(Layer):
             **pair_shapes("history", LAGS, BINS),
             **pair_shapes("cross", LAGS, BINS),
             **dict.fromkeys(("activity", "chance"), (LAGS,)),
-            **dict.fromkeys(("delay", "offset", "lead"), (1,)),
-            **dict.fromkeys(("due", "halves"), (2, self.hop)),
-            "far": (LAGS, self.hop),
+            **dict.fromkeys(("delay", "lead"), (1,)),
+            **self._line.state_shapes(),
+            "halves": (2, self.hop),
             "power": (2, BINS),
         }
 
     def step(self, mic: tf.Tensor, far: tf.Tensor, state: State) -> tuple[Alignment, State]:
-        """Comparisons are written as arithmetic, and the look-up comes last, which keeps XNNPACK's partition whole."""
-        due, before = tf.split(tf.reshape(state["due"], [-1, 2 * self.hop]), 2, axis=1)
-        late = tf.minimum(state["offset"], 1)
-        delayed = late * due + (1 - late) * far
-
+        """Comparisons are written as arithmetic, which keeps XNNPACK's partition whole."""
         scores, following = self._score(tf.reshape(tf.concat([mic, far], 1), [-1, 2, self.hop]), state)
         lags = np.arange(LAGS, dtype=np.float32)
         best = tf.reduce_max(scores, 1, keepdims=True)
@@ -72,17 +71,14 @@ class DelayTracker(Layer):
         evidence = tf.math.log(0.5 * tf.concat([current, best], 1) + 0.5)
 
         offset = tf.nn.relu(delay - 1)
-        ring = tf.concat([tf.expand_dims(far, 1), state["far"][:, :-1]], 1)
-        due = tf.gather(ring, tf.cast(tf.nn.relu(offset - np.array([1, 0], np.float32)), tf.int32), batch_dims=1)
-        following |= {"far": ring, "due": due, "delay": delay, "offset": offset, "lead": lead - LEAD_HOPS * moves}
-        return Alignment(delayed, before, offset - state["offset"], evidence), following
+        following |= {**self._line.write(far, offset, state), "delay": delay, "lead": lead - LEAD_HOPS * moves}
+        return Alignment(*self._line.read(far, state), offset - state["offset"], evidence), following
 
     def _score(self, hops: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
         """`[batch, 2, hop]`, the microphone and the reference -> `[batch, LAGS]`."""
         rising, falling = np.split(hann(2 * self.hop), 2)
         folded = state["halves"] + hops * falling  # Its transform is every other bin of the whole window's.
-        angles = 2 * np.pi * np.outer(np.arange(self.hop), FIRST_BIN + np.arange(BINS)) / self.hop
-        spectra = Complex(*tf.split(affine(folded, np.float32(np.hstack([np.cos(angles), -np.sin(angles)]))), 2, -1))
+        spectra = self._fourier.forward(folded).map(lambda part: part[..., FIRST_BIN : FIRST_BIN + BINS])
         present = spectra.power()
         power = smooth(state["power"], present, FORGETTING)
         level = present + QUIET * power + POWER_FLOOR

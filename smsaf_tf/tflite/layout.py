@@ -19,7 +19,8 @@ def match_states(model: schema.ModelT) -> None:
         entry.name.decode(): interpreter.tensor(entry.tensorIndex)().ctypes.data for entry in signature.outputs
     }
     states = [entry for entry in signature.inputs if entry.name.decode().startswith(STATE_PREFIX)]
-    wanted = [entry.tensorIndex for entry in sorted(states, key=lambda e: addresses[NEXT_PREFIX + e.name.decode()])]
+    states.sort(key=lambda entry: addresses[NEXT_PREFIX + entry.name.decode()])
+    wanted = [entry.tensorIndex for entry in (*states, *(entry for entry in signature.inputs if entry not in states))]
     places, tensors = dict(zip(wanted, sorted(wanted), strict=True)), list(graph.tensors)
 
     for old, new in places.items():
