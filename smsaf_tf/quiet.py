@@ -5,6 +5,8 @@ import os
 import sys
 from collections.abc import Iterator
 
+from smsaf_tf.cores import keep_ops_on_one_thread
+
 
 @contextlib.contextmanager
 def native_logs_hidden() -> Iterator[None]:
@@ -24,6 +26,7 @@ def import_tensorflow(warm_up: bool = True) -> None:
     """A process that will join other workers must run no operation before it does, and so cannot warm up."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
+    keep_ops_on_one_thread()
     with native_logs_hidden():
         import tensorflow as tf
 

@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from smsaf_tf.cores import keep_ops_on_one_thread
+
+keep_ops_on_one_thread()  # As the command line does.
+
 ROOT = Path(__file__).resolve().parent.parent
 
 

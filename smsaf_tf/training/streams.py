@@ -1,5 +1,6 @@
 """Cuts scenes into consecutive stretches, for a batch of streams that each restart in their own time."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ class Streams:
         self, scenes: Iterator[Scene], streams: int, max_hops: int, carry_over: float, rng: np.random.Generator
     ) -> None:
         self._scenes, self._max_hops, self._carry_over, self._rng = scenes, max_hops, carry_over, rng
-        self.scenes_read = 0
+        self.scenes_read, self.seconds_waited = 0, 0.0
         # The first scenes are cut short at random, or all streams would be at the same point of theirs for ever.
         self._unread = [self._next_scene() for _ in range(streams)]
         for index, scene in enumerate(self._unread):
@@ -41,7 +42,10 @@ class Streams:
     def _next_scene(self) -> Scene:
         for _ in range(100):
             self.scenes_read += 1
-            if _hops(scene := next(self._scenes)) >= self._max_hops:
+            started = time.monotonic()
+            scene = next(self._scenes)
+            self.seconds_waited += time.monotonic() - started
+            if _hops(scene) >= self._max_hops:
                 return scene
         raise SmsafError(f"--max_hops={self._max_hops} is longer than the scenes")
 

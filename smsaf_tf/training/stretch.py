@@ -6,6 +6,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from smsaf_tf.cores import count_shards
 from smsaf_tf.layers.base import State, zero_state
 from smsaf_tf.models.streaming import Signals, scan
 from smsaf_tf.training.distribute import Cluster
@@ -25,6 +26,7 @@ class Learner:
         streams = task.config.batch_size // self._cluster.replicas
         self._zero_state = lambda: self._cluster.strategy.run(lambda: zero_state(task.state_shapes(), streams))
         self._state: State | None = None
+        self._shards = 1 if tf.config.list_logical_devices("GPU") else count_shards(streams)
         self.gradients = tf.function(self._gradients, jit_compile=True, autograph=False)
         self._reduce = tf.function(self._mean_gradients, autograph=False)
         # An update of mirrored weights spans devices, which XLA cannot.
@@ -46,14 +48,24 @@ class Learner:
 
     def _mean_gradients(self, *arguments: Any) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor, State]:
         """The loss and the gradient travel between replicas, as one vector. The state stays where it is."""
-        # Given the compiled function itself, a strategy would compile all its replicas as one.
-        packed, state = self._cluster.strategy.run(lambda *own: self.gradients(*own), arguments)
+        packed, state = self._cluster.strategy.run(self._sharded_gradients, arguments)
         mean = self._cluster.strategy.reduce("MEAN", packed, axis=None)
         return mean[0], tf.norm(mean[1:]), mean[1:], state
 
-    def _gradients(
+    def _sharded_gradients(
         self, signals: Signals, keeps: tf.Tensor, hops: tf.Tensor, state: State
     ) -> tuple[tf.Tensor, State]:
+        """A compiled call for each core. Given the compiled function itself, a strategy would fuse its replicas."""
+        size = keeps.shape[0] // self._shards
+
+        def shard(start: int) -> tuple[tf.Tensor, State]:
+            own = tf.nest.map_structure(lambda rows: rows[start : start + size], (signals, keeps, state))
+            return self.gradients(own[0], own[1], hops, own[2])
+
+        packed, states = zip(*map(shard, range(0, keeps.shape[0], size)), strict=True)
+        return tf.add_n(packed) / self._shards, tf.nest.map_structure(lambda *rows: tf.concat(rows, 0), *states)
+
+    def _gradients(self, signals: Signals, keeps: tf.Tensor, hops: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
         """`hops` is a tensor and the signals are padded to the longest stretch, so this compiles once."""
         state = {
             name: tf.where(tf.reshape(keeps, [-1] + [1] * (len(value.shape) - 1)), value, 0.0)

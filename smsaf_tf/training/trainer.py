@@ -105,7 +105,7 @@ class _Run:
         chief = cluster.is_chief
         self._writer = tf.summary.create_file_writer(str(folder.logs)) if chief else tf.summary.create_noop_writer()
         self._saved_at = -np.inf
-        self._paces: list[float] = []  # Seconds a frame in each step since the last validation.
+        self._paces: list[tuple[int, float, float]] = []  # Since the last validation: frames, seconds, of them idle.
 
     def loop(self, scenes: tf.data.Dataset) -> None:
         config, progress = self._config, self._progress
@@ -114,7 +114,7 @@ class _Run:
         first_scene, skips, losses = progress.scenes, 0, []
         with tqdm(initial=progress.steps, total=config.max_steps, unit="step", disable=None) as bar:
             while not schedule.finished(progress, config):
-                started = time.monotonic()
+                started, streams.seconds_waited = time.monotonic(), 0.0
                 hops = int(rng.integers(config.min_hops, config.max_hops + 1))
                 rate = schedule.learning_rate(progress, config)
                 loss = self._learner.learn(*streams.read(hops), hops, rate)
@@ -126,7 +126,7 @@ class _Run:
                 progress.skipped += loss is None
                 progress.frames += hops * config.batch_size
                 progress.scenes = first_scene + streams.scenes_read
-                self._paces.append((time.monotonic() - started) / (hops * config.batch_size))
+                self._paces.append((hops * config.batch_size, time.monotonic() - started, streams.seconds_waited))
                 bar.update()
                 if len(losses) >= LOG_STEPS:
                     self._log("train", {"loss": float(np.mean(losses)), "learning_rate": rate})
@@ -153,8 +153,10 @@ class _Run:
         if best and self._cluster.is_chief:
             save_model(self._task.model, self._folder.best_file)
         self.checkpoint()
-        paces = self._paces[1:] or self._paces  # The first step compiles.
-        speed = {"frames_per_second": 1 / float(np.mean(paces))} if paces else {}
+        speed = {}
+        if self._paces:
+            frames, seconds, waited = np.sum(self._paces[1:] or self._paces, axis=0)  # The first step compiles.
+            speed = {"frames_per_second": frames / seconds, "share_waiting_for_data": round(waited / seconds, 3)}
         self._log("valid", scores)
         self._log("train", speed)
         figures = ", ".join(f"{name} {value:.5g}" for name, value in {**scores, **speed}.items())

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 
+import keras
 import numpy as np
 import pytest
 import soundfile
@@ -185,6 +186,17 @@ def test_no_length_of_stretch_compiles_again(learner):
     losses = [learner.learn(stretch(hops=hops), np.zeros(2, bool), hops, 0.0) for hops in (2, 5, 8)]
     assert losses[0] < losses[1] < losses[2]
     assert learner.gradients.experimental_get_tracing_count() == 1
+
+
+def test_sharing_the_streams_among_cores_changes_neither_loss_nor_state_nor_gradient(monkeypatch):
+    found = []
+    for shards in (1, 2):
+        monkeypatch.setattr("smsaf_tf.training.stretch.count_shards", lambda _, shards=shards: shards)
+        keras.utils.set_random_seed(0)
+        learner = Learner(make_task())
+        losses = [learner.learn(stretch(start), np.array([True, False]), 8, 0.0) for start in (0, 8)]
+        found.append(np.concatenate([losses, *(np.ravel(moment) for moment in learner.optimizer.variables)]))
+    np.testing.assert_allclose(*found, rtol=1e-3, atol=1e-6)
 
 
 def test_state_is_carried_only_into_a_stream_that_keeps_it(learner):
