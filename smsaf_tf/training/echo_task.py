@@ -27,7 +27,7 @@ ECHO_FREE_WEIGHT = 3.5  # Of a scene with no echo. At 1, a headset's first words
 REMOVAL_WEIGHT, FILTER_REMOVAL_WEIGHT = 0.5, 1.5
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
 EXACT_WEIGHT, SEGMENT_HOPS = 0.35, 12  # Of the logarithmic error, and the windows that it is taken in.
-REPLAYS, REPLAY_SCENES = 10, 600  # A frozen filter's output is used this often, from a pool of this size (2 GB).
+REPLAYS, REPLAY_SCENES = 10, 600  # A frozen filter's output is used this often, from a pool of at most this size.
 
 
 class EchoTask(Task):

@@ -1,4 +1,4 @@
-"""The shipped canceller under each condition, and checks that the scenes are what their names say."""
+"""The shipped cancellers that suppress, under each condition, and checks that the scenes are what their names say."""
 
 import functools
 import resource
@@ -12,7 +12,7 @@ from smsaf_tf.evaluation import conditions
 from smsaf_tf.evaluation.condition_scenes import Stage, samples
 
 # Targets that the shipped weights miss, and the score in dB below which they must still not fall.
-MISSED = {("drift_10_minutes", "echo_db"): 36}
+MISSED = {("aec", "drift_10_minutes", "echo_db"): 36}
 
 BY_NAME = {condition.name: condition for condition in conditions.select(long=True)}
 TARGETS = [
@@ -28,11 +28,16 @@ def utterances(shared_audio):
     return conditions.read_utterances(shared_audio / "speech", "test")
 
 
+@pytest.fixture(scope="module", params=["aec", "aec-large"])
+def model(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def canceller():
+def canceller(model):
     from smsaf_tf import EchoCanceller
 
-    return EchoCanceller()
+    return EchoCanceller(model)
 
 
 @pytest.fixture(scope="module")
@@ -60,10 +65,10 @@ def resident_bytes():
 
 
 @pytest.mark.parametrize(("name", "side"), TARGETS)
-def test_the_shipped_canceller_meets_the_target(outcome_of, name, side):
+def test_the_shipped_canceller_meets_the_target(model, outcome_of, name, side):
     score, target = np.mean(getattr(outcome_of(name), side)), getattr(BY_NAME[name], side)
-    if (name, side) in MISSED:
-        assert MISSED[name, side] <= score < target, "update MISSED"
+    if (model, name, side) in MISSED:
+        assert MISSED[model, name, side] <= score < target, "update MISSED"
         pytest.xfail(f"{score:.1f} dB of {target:g}")
     assert score >= target
 

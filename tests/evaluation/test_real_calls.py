@@ -21,7 +21,12 @@ def cancelled(clips, talk, *canceller):
 
 @pytest.mark.parametrize(
     ("model", "suppress", "echo", "degradation", "erle_db"),
-    [("aec", True, 4.3, 3.9, 40), ("aec", False, 4.0, 3.9, 20), ("aec-small", True, 3.7, 3.7, 20)],
+    [
+        ("aec", True, 4.3, 3.9, 40),
+        ("aec", False, 4.0, 3.9, 20),
+        ("aec-small", True, 3.7, 3.7, 20),
+        ("aec-large", True, 4.3, 4.0, 40),
+    ],
 )
 def test_the_echo_goes_and_the_talker_stays(clips, model, suppress, echo, degradation, erle_db):
     doubles = cancelled(clips, "double", model, 16000, suppress)
@@ -32,7 +37,8 @@ def test_the_echo_goes_and_the_talker_stays(clips, model, suppress, echo, degrad
     assert metrics.erle(clip.mic, out) >= erle_db
 
 
-def test_a_talker_alone_sounds_no_worse(clips):
-    ((clip, out),) = cancelled(clips, "near", "aec")
+@pytest.mark.parametrize("model", ["aec", "aec-large"])
+def test_a_talker_alone_sounds_no_worse(clips, model):
+    ((clip, out),) = cancelled(clips, "near", model)
     before, after = (metrics.aecmos(clip.far, clip.mic, signal, "near")[1] for signal in (clip.mic, out))
     assert after >= before
