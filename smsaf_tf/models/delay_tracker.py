@@ -6,11 +6,11 @@ import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.dsp import pairs
-from smsaf_tf.dsp.delay_line import DelayLine
 from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
 from smsaf_tf.dsp.windows import hann
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
+from smsaf_tf.models.delay_line import DelayLine
 from smsaf_tf.rules.base import POWER_FLOOR, smooth
 
 LAGS = 64  # Hops: just over a second.

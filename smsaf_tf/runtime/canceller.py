@@ -40,7 +40,7 @@ class EchoCanceller:
         upper_band = UpperBandGain(lambda: 0 if delay is None else int(delay.item()))
         latency = file.latency if suppress else file.filtered_latency
         self._stream = HopStream(runner, (mic, far), out, latency, sample_rate, upper_band)
-        self._floats = True  # Whether the last chunk was float32. Offering the stream any other type wastes time.
+        self._floats = True  # Whether the last chunk was float32 `[samples]`. Any other is refused, which takes time.
 
     @property
     def sample_rate(self) -> int:
@@ -90,7 +90,7 @@ class EchoCanceller:
         pair = to_float(_mono(mic, "mic")), to_float(_mono(far, "far"))
         if len(mic) != len(far):
             raise SmsafError(f"mic and far must be equally long; received {len(mic)} and {len(far)} samples")
-        self._floats = mic.dtype is FLOAT32
+        self._floats = mic.dtype is FLOAT32 and mic.ndim == 1
         if (out := self._stream.try_pair(*pair)) is None:
             out = self._stream.process(pair)
         return from_float(out, mic.dtype).reshape(mic.shape)

@@ -107,7 +107,7 @@ class HopStream:
         return out
 
     def try_pair(self, first: Any, second: Any) -> np.ndarray | None:
-        """`process` for a stream of two channels, in a third of its Python. Returns None if it cannot take them.
+        """`process` for a stream of two channels, with less Python. Returns None if it cannot take them.
 
         It takes float32 `[samples]` of one length that stop short of the ring's end. The views check all that.
         """

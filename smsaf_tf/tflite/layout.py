@@ -4,10 +4,12 @@ The interpreter lays out inputs by tensor index. When the two sides match, a run
 long copies instead of one for each tensor. Nothing depends on it but speed.
 """
 
+import math
+
 from tensorflow.lite.python import schema_py_generated as schema
 from tensorflow.lite.tools import flatbuffer_utils
 
-from smsaf_tf.runtime.hop_runner import NEXT_PREFIX, STATE_PREFIX, interpreter_class
+from smsaf_tf.runtime.hop_runner import NEXT_PREFIX, interpreter_class
 
 
 def match_states(model: schema.ModelT) -> None:
@@ -18,9 +20,9 @@ def match_states(model: schema.ModelT) -> None:
     addresses = {
         entry.name.decode(): interpreter.tensor(entry.tensorIndex)().ctypes.data for entry in signature.outputs
     }
-    states = [entry for entry in signature.inputs if entry.name.decode().startswith(STATE_PREFIX)]
-    states.sort(key=lambda entry: addresses[NEXT_PREFIX + entry.name.decode()])
-    wanted = [entry.tensorIndex for entry in (*states, *(entry for entry in signature.inputs if entry not in states))]
+    # What is not state has no matching output, and goes last.
+    ordered = sorted(signature.inputs, key=lambda entry: addresses.get(NEXT_PREFIX + entry.name.decode(), math.inf))
+    wanted = [entry.tensorIndex for entry in ordered]
     places, tensors = dict(zip(wanted, sorted(wanted), strict=True)), list(graph.tensors)
 
     for old, new in places.items():

@@ -3,11 +3,9 @@ import pytest
 import tensorflow as tf
 
 from smsaf_tf.dsp.bands import Bands
-from smsaf_tf.dsp.delay_line import DelayLine
 from smsaf_tf.dsp.pairs import log_compress
 from smsaf_tf.dsp.samples import sanitise
 from smsaf_tf.dsp.windows import low_delay_pair
-from smsaf_tf.layers.base import zero_state
 from tests.signals import complex_noise, joined, pair
 
 
@@ -43,17 +41,6 @@ def test_bands_in_groups_equal_the_whole_product(count, bins):
     by_bin, by_band = (rng.random((2, 3, size), np.float32) for size in (bins, count))
     np.testing.assert_allclose(bands.pool(by_bin), by_bin @ bands.triangles.T / bands.triangles.sum(1), rtol=1e-5)
     np.testing.assert_allclose(bands.spread(by_band), by_band @ bands.triangles, rtol=1e-5)
-
-
-def test_the_delay_line_gives_the_hops_asked_for_however_its_delay_jumps():
-    line, rng = DelayLine(6, 4), np.random.default_rng(0)
-    hops = np.pad(rng.standard_normal((60, 2, 4), np.float32), [(7, 0), (0, 0), (0, 0)])
-    state, offsets, streams = zero_state(line.state_shapes(), 2), np.zeros(2, int), np.arange(2)
-    for now in range(7, len(hops)):
-        expected = hops[now - offsets, streams], hops[now - offsets - 1, streams]
-        np.testing.assert_array_equal(line.read(hops[now], state), expected)
-        offsets = rng.integers(0, 7, 2)
-        state = line.write(hops[now], tf.constant(offsets[:, None], tf.float32), state)
 
 
 def test_sanitise_keeps_audio_and_tames_the_rest():
