@@ -33,6 +33,15 @@ class Alignment(NamedTuple):
     envelopes: tf.Tensor | None = None
 
 
+def place_of(best: tf.Tensor, scores: tf.Tensor) -> tf.Tensor:
+    """Where the positive `[batch, lags]` scores have their `[batch, 1]` maximum.
+
+    It must not test for equality: XLA may compute the scores twice, and round them differently.
+    """
+    at_best = tf.minimum(_HUGE * tf.nn.relu(scores - 0.99999 * best), 1)
+    return tf.reduce_max(at_best * np.arange(scores.shape[1], dtype=np.float32), 1, keepdims=True)
+
+
 def whitened(spectra: Complex, power: tf.Tensor) -> tuple[Complex, Complex, tf.Tensor, tf.Tensor, tf.Tensor]:
     """Both inputs' spectra, `[batch, 2, bins]`, reduced to their phase where they are not quiet.
 
@@ -80,7 +89,7 @@ class DelayTracker(Layer):
         scores, following = self._score(tf.reshape(tf.concat([mic, far], 1), [-1, 2, self.hop]), state)
         lags = np.arange(LAGS, dtype=np.float32)
         best = tf.reduce_max(scores, 1, keepdims=True)
-        best_lag = tf.reduce_max(lags - _HUGE * (best - scores), 1, keepdims=True)
+        best_lag = place_of(best, scores)
         current = tf.reduce_max(scores - _HUGE * tf.square(lags - state["delay"]), 1, keepdims=True)
         bar = tf.maximum(OVER_CURRENT * current, OVER_MEAN * tf.reduce_mean(scores, 1, keepdims=True) + OVER_CHANCE)
         lead = tf.minimum(state["lead"] + 1, _HUGE * tf.nn.relu(best - bar))

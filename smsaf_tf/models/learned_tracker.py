@@ -16,7 +16,7 @@ from smsaf_tf.layers.base import Layer, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
 from smsaf_tf.layers.gated import GatedCell
 from smsaf_tf.models.delay_line import DelayLine
-from smsaf_tf.models.delay_tracker import FIRST_BIN, Alignment, whitened
+from smsaf_tf.models.delay_tracker import FIRST_BIN, Alignment, place_of, whitened
 from smsaf_tf.rules.base import POWER_FLOOR, smooth
 
 LAGS = 96  # Hops: just over 1.5 s.
@@ -111,7 +111,7 @@ class LearnedTracker(Layer):
         """
         lags = np.arange(LAGS, dtype=np.float32)
         best = tf.reduce_max(belief.lags, 1, keepdims=True)
-        best_lag = tf.nn.relu(tf.reduce_max(lags - _HUGE * (best - belief.lags), 1, keepdims=True))
+        best_lag = place_of(best, belief.lags)
         in_use, at_best = (tf.nn.relu(1 - tf.square(lags - lag)) for lag in (state["delay"], best_lag))
         current, coherence, best_coherence = (
             tf.reduce_sum(values * place, 1, keepdims=True)
