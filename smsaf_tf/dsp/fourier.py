@@ -16,13 +16,13 @@ import tensorflow as tf
 from smsaf_tf.dsp.axes import first_of, pad_last
 from smsaf_tf.dsp.pairs import Complex
 
-_RADIX = 32  # The length of the first stage's transforms.
+_THIRDS = np.exp(2j * np.pi * np.arange(3) / 3)  # Of a turn.
 _AS_MATRICES = contextvars.ContextVar("as_matrices", default=False)
 
 
 @contextlib.contextmanager
 def as_matrices() -> Iterator[None]:
-    """Transforms traced inside this block use only matrix products, multiplications and transposes."""
+    """Transforms traced inside this block use only matrix products and multiplications."""
     token = _AS_MATRICES.set(True)
     try:
         yield
@@ -89,49 +89,53 @@ class Fourier:
         whole = tf.complex(*spectrum.map(lambda part: pad_last(part, 0, int(not self.nyquist))))
         return tf.signal.irfft(whole)[..., self.size - samples :]
 
+    @property
+    def _radix(self) -> int:
+        """The length of the first stage's transforms."""
+        return 32 if self.size >= 512 else 16
+
     @functools.cached_property
     def _stages(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """With sample n = stride·n1 + n2 and bin k = k1 + radix·k2, and c, t, o each choosing a real or imaginary part:
+        """With sample n = stride·n1 + n2 and bin k = k1 + radix·k2, and c choosing the real or the imaginary part:
 
-        first `[n1, (c, k1)]`, twiddle `[t, (n2, c, k1)]` and second `[(t, n2, c), (o, k2)]`.
+        first `[k1, j, n1]`, twiddle `[k1, j, n2]` and second `[(c, k2), j, n2]`.
+
+        Between the stages a complex y is three reals, y[j] = Re(y·ωʲ), with ω a third of a turn. A complex product is
+        then elementwise: y·w = 4/3·Σ y[j]·w[j]·ωʲ, and the second stage does the sum.
         """
-        stride = self.size // _RADIX
-        n1, n2, k1, k2 = np.arange(_RADIX), np.arange(stride), np.arange(_RADIX), np.arange(-(-self.bins // _RADIX))
-        first = np.exp(-2j * np.pi * np.outer(n1, k1) / _RADIX)
-        twiddle = np.tile(np.exp(-2j * np.pi * np.outer(n2, k1) / self.size), 2)
-        unit = np.array([1, 1j])
-        second = np.einsum("nk,t,c->tnck", np.exp(-2j * np.pi * np.outer(n2, k2) / stride), unit, unit)
-        second = second.reshape(4 * stride, -1)
+        stride = self.size // self._radix
+
+        def turns(rows: int, columns: int, period: int) -> np.ndarray:
+            angles = np.outer(np.arange(rows), np.arange(columns)) / period
+            return np.exp(-2j * np.pi * angles)[:, None] * _THIRDS[:, None]
+
+        second = 4 / 3 * turns(-(-self.bins // self._radix), stride, stride)
         return (
-            np.hstack([first.real, first.imag]).astype(np.float32),
-            np.stack([twiddle.real, twiddle.imag]).reshape(2, -1).astype(np.float32),
-            np.hstack([second.real, second.imag]).astype(np.float32),
+            turns(self._radix, self._radix, self._radix).real.astype(np.float32),
+            turns(self._radix, stride, self.size).real.astype(np.float32),
+            np.vstack([second.real, second.imag]).astype(np.float32),
         )
 
     def _forward_by_matrices(self, signal: tf.Tensor) -> Complex:
         first, twiddle, second = self._stages
-        stride, leading = self.size // _RADIX, signal.shape[:-1].as_list()
-        rows = signal.shape[-1] // stride
-        x = tf.matmul(_swap(signal, rows, stride), first[-rows:])
-        x = tf.reshape(x, [-1, 1, twiddle.shape[1]]) * twiddle
-        x = tf.matmul(_swap(x, 4 * stride, _RADIX), second)
-        x = tf.reshape(_swap(x, _RADIX, second.shape[1]), [*leading, -1])
+        rows = signal.shape[-1] * self._radix // self.size
+        x = tf.reshape(_two_stages(signal, first[..., -rows:], twiddle, second), [*signal.shape[:-1], -1])
         return Complex(*(first_of(part, self.bins) for part in tf.split(x, 2, axis=-1)))
 
     def _inverse_by_matrices(self, spectrum: Complex, samples: int) -> tf.Tensor:
         """The forward stages transposed, in reverse order."""
         first, twiddle, second = self._stages
-        stride, leading = self.size // _RADIX, spectrum.re.shape[:-1].as_list()
-        rows = samples // stride
-        padding = -self.bins % _RADIX
+        rows, padding = samples * self._radix // self.size, -self.bins % self._radix
         x = tf.concat([pad_last(part, 0, padding) for part in spectrum], -1)
         x = x * np.tile(np.pad(self._bin_weights, (0, padding)), 2)
-        x = tf.matmul(_swap(x, second.shape[1], _RADIX), second.T)
-        x = tf.reshape(_swap(x, _RADIX, 4 * stride), [-1, *twiddle.shape]) * twiddle
-        x = tf.matmul(tf.reshape(tf.reduce_sum(x, 1), [-1, 2 * _RADIX]), first[-rows:].T)
-        return tf.reshape(_swap(x, stride, rows), [*leading, samples])
+        return tf.reshape(_two_stages(x, second.T, twiddle.T, first.T[-rows:]), [*x.shape[:-1], samples])
 
 
-def _swap(x: tf.Tensor, rows: int, columns: int) -> tf.Tensor:
-    """Reads `x` as matrices `[rows, columns]`, and returns their transposes stacked: `[-1, rows]`."""
-    return tf.reshape(tf.transpose(tf.reshape(x, [-1, rows, columns]), [0, 2, 1]), [-1, rows])
+def _two_stages(x: tf.Tensor, first: np.ndarray, twiddle: np.ndarray, second: np.ndarray) -> tf.Tensor:
+    """Reads `x` as matrices `[a, b]`, and gives Σ second[d, j, b]·twiddle[c, j, b]·first[c, j, a]·x[a, b] as `[d, c]`.
+
+    With the constants on the left nothing needs transposing, and XNNPACK keeps no copy of them for each transform.
+    """
+    a, b = first.shape[-1], twiddle.shape[-1]
+    x = tf.matmul(first.reshape(-1, a), tf.reshape(x, [-1, a, b])) * twiddle.reshape(-1, b)
+    return tf.matmul(second.reshape(len(second), -1), tf.reshape(x, [-1, len(first), 3 * b]), transpose_b=True)

@@ -8,7 +8,9 @@ from smsaf_tf.dsp.fourier import Fourier, as_matrices
 from tests.signals import complex_noise, joined, pair
 
 FORMS = pytest.mark.parametrize("form", [contextlib.nullcontext, as_matrices])
-SIZES = pytest.mark.parametrize(("size", "nyquist"), [(512, True), (512, False), (1024, True), (1024, False)])
+SIZES = pytest.mark.parametrize(
+    ("size", "nyquist"), [(256, False), (512, True), (512, False), (1024, True), (1024, False)]
+)
 
 
 @FORMS
