@@ -7,13 +7,12 @@ import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.dsp import pairs
-from smsaf_tf.dsp.axes import join, named_rows, pad_last, swap_last
+from smsaf_tf.dsp.axes import join, named_rows, pad_last
 from smsaf_tf.dsp.bands import Bands
 from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
 from smsaf_tf.dsp.windows import hann
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
-from smsaf_tf.layers.complex_dense import affine
 from smsaf_tf.layers.gated import GatedCell
 from smsaf_tf.models.delay_line import DelayLine
 from smsaf_tf.models.delay_tracker import FIRST_BIN, Alignment, place_of, whitened
@@ -36,6 +35,12 @@ _HUGE = 1e10
 
 _PRIOR = np.float32(1 / (np.arange(LAGS) + 24))
 _PRIOR *= (1 - NO_ECHO) / _PRIOR.sum()
+
+_PROBE_GAINS = np.array([[1], [1], [5], [100]], np.float32) / ENVELOPE_BANDS.count
+# A band's sum with its two neighbours, and its excess over a third of that, which the outer bands do without.
+_WITH_NEIGHBOURS = sum(np.eye(ENVELOPE_BANDS.count, k=step, dtype=np.float32) for step in (-1, 0, 1))
+_ABOVE_NEIGHBOURS = np.eye(ENVELOPE_BANDS.count, dtype=np.float32) - _WITH_NEIGHBOURS / 3
+_ABOVE_NEIGHBOURS[:, [0, -1]] = 0
 
 
 class Belief(NamedTuple):
@@ -74,7 +79,7 @@ class LearnedTracker(Layer):
             **dict.fromkeys(("activity", "chance", "cross_power", "belief"), (LAGS,)),
             **dict.fromkeys(("peaks", "newest"), (2, ENVELOPE_BANDS.count)),
             "envelopes": (LAGS, ENVELOPE_BANDS.count),
-            "hidden": (LAGS, self.units),
+            "hidden": (self.units, LAGS),
             "no_echo": (1,),
             "halves": (2, self.hop),
             "power": (2, BINS),
@@ -132,11 +137,9 @@ class LearnedTracker(Layer):
         spectra = self._fourier.forward(state["halves"] + hops * falling)  # Every other bin of the whole window's.
         coherence, agreement, phase_state = self._compare_phases(spectra, state)
         likeness, envelope_state = self._compare_envelopes(spectra, state)
-        held = tf.sqrt(tf.stop_gradient(state["belief"]))
-        features = swap_last(tf.reshape(join([coherence, agreement, held, *likeness], 1), [-1, _FEATURES, LAGS]))
-        hidden = self.cell.step([features], state["hidden"])
-        verdict = affine(tf.concat([hidden, features], -1), self.verdict.kernel, self.verdict.bias)
-        log_odds = MAX_LOG_ODDS * tf.tanh(tf.reshape(verdict, [-1, LAGS]))
+        rows = [tf.expand_dims(row, 1) for row in (coherence, agreement, tf.sqrt(tf.stop_gradient(state["belief"])))]
+        verdict, hidden = self._judge([*rows, *likeness], state["hidden"])
+        log_odds = MAX_LOG_ODDS * tf.tanh(verdict)
 
         # What is not carried over starts afresh: all of it at the start of a stream, when the state is zero.
         padded = pad_last(state["belief"], 1, 1)
@@ -148,6 +151,20 @@ class LearnedTracker(Layer):
         belief = Belief(lags / total, no_echo / total, log_odds, coherence)
         following = {"belief": belief.lags, "no_echo": belief.no_echo, "hidden": hidden, "halves": hops * rising}
         return belief, {**following, **phase_state, **envelope_state}
+
+    def _judge(self, features: list[tf.Tensor], hidden: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """`cell`, and then `verdict` on its output and the features: `[batch, LAGS]`, and the next hidden state.
+
+        The lags are the last axis, `[batch, rows, LAGS]`, as so few units would not fill a SIMD register.
+        """
+        cell, (of_hidden, of_features) = self.cell, tf.split(self.verdict.kernel, [self.units, _FEATURES])
+        kernel = tf.concat([cell.gate_kernel, cell.kernel, tf.pad(of_features, [[0, self.units], [0, 0]])], 1)
+        bias = tf.concat([cell.gate_bias, cell.bias, self.verdict.bias], 0)
+        inputs = join([*features, hidden, tf.ones_like(hidden[:, :1])], 1)
+        driven = tf.matmul(tf.transpose(tf.concat([kernel, bias[None]], 0)), inputs)
+        gate, candidate = tf.sigmoid(driven[:, : self.units]), tf.tanh(driven[:, self.units : -1])
+        hidden += gate * (candidate - hidden)
+        return tf.squeeze(driven[:, -1:] + tf.matmul(tf.transpose(of_hidden), hidden), 1), hidden
 
     def _compare_phases(self, spectra: Complex, state: State) -> tuple[tf.Tensor, tf.Tensor, State]:
         """At each lag, the power of the average cross-spectrum over chance's, and what this hop added to it."""
@@ -166,36 +183,28 @@ class LearnedTracker(Layer):
         return 2 * coherence, agreement, {**history.named("history"), **cross.named("cross"), **averages}
 
     def _compare_envelopes(self, spectra: Complex, state: State) -> tuple[list[tf.Tensor], State]:
-        """Features `[batch, LAGS]`. Each band counts relative to its recent peak, so the path's colour drops out."""
+        """Features `[batch, rows, LAGS]`. A band counts relative to its recent peak: the path's colour drops out."""
         newest = tf.sqrt(tf.sqrt(ENVELOPE_BANDS.pool(spectra.power()) + POWER_FLOOR))
         envelopes = tf.concat([newest[:, 1:], state["envelopes"][:, :-1]], 1)
         peaks = tf.maximum(PEAK_DECAY * state["peaks"], smooth(state["peaks"], newest, PEAK_ATTACK))
-        scales = named_rows(1 / (peaks + 0.2 * tf.reduce_mean(peaks, -1, keepdims=True) + 0.02), ("mic", "far"))
-        mic, earlier = newest[:, :1] * scales["mic"], state["newest"][:, :1] * scales["mic"]
+        scales = named_rows(peaks + (0.2 * tf.reduce_mean(peaks, -1, keepdims=True) + 0.02), ("mic", "far"))
+        mic, earlier = newest[:, :1] / scales["mic"], state["newest"][:, :1] / scales["mic"]
         mic_level, earlier_level = (tf.reduce_mean(each, -1, keepdims=True) for each in (mic, earlier))
-        inner = mic[..., 1:-1] / (mic[..., 2:] + mic[..., :-2] + mic[..., 1:-1])
-        probes = {
-            "level": 0 * mic + 1,
-            "shape": mic / mic_level - 1,
-            "ripple": pad_last(inner - 1 / 3, 1, 1),
-            "onset": (mic - earlier) / (mic_level + earlier_level),
-        }
-        weights = tf.concat(list(probes.values()), 1) * (scales["far"] * (1 / ENVELOPE_BANDS.count))
-        far = {
-            name: tf.squeeze(row, 1)
-            for name, row in named_rows(swap_last(tf.matmul(envelopes, swap_last(weights))), list(probes)).items()
-        }
-        mic_level, earlier_level = tf.squeeze(mic_level, 1), tf.squeeze(earlier_level, 1)
-        before = {name: tf.concat([far[name][:, 1:], far[name][:, -1:]], 1) for name in ("level", "onset")}
-        level, pair = far["level"] + 0.05, far["level"] + before["level"] + 0.1
-        far_rise, mic_rise = (
-            (far["level"] - before["level"]) / pair,
-            (mic_level - earlier_level) / (mic_level + earlier_level),
-        )
-        far_bounded, mic_bounded = (4 * each / (each + 1) - 1 for each in (far["level"], mic_level))
+        both_levels = mic_level + earlier_level
+        probes = [
+            (mic - earlier) / both_levels,  # The onset.
+            tf.ones_like(mic),  # The level.
+            mic / mic_level - 1,  # The shape.
+            tf.matmul(mic, _ABOVE_NEIGHBOURS) / tf.matmul(mic, _WITH_NEIGHBOURS),  # The ripple.
+        ]
+        far = tf.matmul(tf.concat(probes, 1) * _PROBE_GAINS / scales["far"], envelopes, transpose_b=True)
+        now, level, likeness = far[:, :2], far[:, 1:2], far[:, 2:]
+        before = tf.concat([now[..., 1:], now[..., -1:]], -1)
+        rises = (now - before) / (level + before[:, 1:] + 0.1)  # The first is of the match with the onset.
+        with_mic = tf.concat([tf.ones_like(mic_level), (mic_level - earlier_level) / both_levels], 1)
+        far_bounded, mic_bounded = (3 - 4 / (each + 1) for each in (level, mic_level))
         features = [
             *(far_bounded, 0 * level + mic_bounded, far_bounded * mic_bounded, tf.abs(far_bounded - mic_bounded)),
-            *(5 * far["shape"] / level, 100 * far["ripple"] / level),
-            *(tf.tanh(40 * (far["onset"] - before["onset"]) / pair), tf.tanh(40 * far_rise * mic_rise)),
+            *(likeness / (level + 0.05), tf.tanh(rises * (40 * with_mic))),
         ]
         return features, {"envelopes": envelopes, "peaks": peaks, "newest": newest}
