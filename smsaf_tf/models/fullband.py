@@ -54,7 +54,8 @@ class FullbandModel(StreamingModel):
 
     def analyse(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
         """The part of `step` before the upper band's network."""
-        hops = tf.reshape(sanitise(tf.concat([inputs["mic"], inputs["far"]], 1)), [-1, 2, HOP])
+        # Joined before `sanitise`, whose first ops XNNPACK cannot run, they would split its partition in two.
+        hops = tf.reshape(tf.concat([sanitise(inputs["mic"]), sanitise(inputs["far"])], 1), [-1, 2, HOP])
         lower, upper, split = band_split.split(hops, part("bands", state))
         mic, far = tf.split(tf.reshape(lower, [-1, 2 * self.core.hop]), 2, axis=1)
         outputs, following = self.core.step({"mic": mic, "far": far}, state, sanitised=True)

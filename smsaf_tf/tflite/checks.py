@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import tensorflow as tf
-from tensorflow.lite.python import schema_py_generated as schema
 from tensorflow.lite.tools import flatbuffer_utils
 
 from smsaf_tf.errors import SmsafError
@@ -12,11 +11,11 @@ from smsaf_tf.layers.base import State
 from smsaf_tf.models.streaming import Signals, StreamingModel
 from smsaf_tf.runtime.hop_runner import STATE_PREFIX, HopRunner
 from smsaf_tf.runtime.model_file import ModelFile
+from smsaf_tf.tflite.reading import has_fixed_shapes, op_name
 
 TOLERANCES = {"float32": 1e-4, "float16": 5e-3, "int8": 5e-2}  # Of full scale, in any sample.
 PROBE_HOPS = 48
 
-_OP_NAMES = {code: name for name, code in vars(schema.BuiltinOperator).items() if name.isupper()}
 # Flex ops are custom ops. The others hide state or allocate while running.
 _REFUSED_OPS = {"CUSTOM", "WHILE", "IF", "CALL_ONCE", "VAR_HANDLE", "READ_VARIABLE", "ASSIGN_VARIABLE"}
 
@@ -25,10 +24,10 @@ def audit(content: bytes) -> None:
     """Refuses a graph with ops that are not builtin, with control flow, or with a tensor of no fixed shape."""
     graph = flatbuffer_utils.convert_bytearray_to_object(content)
     for code in graph.operatorCodes:
-        name = _OP_NAMES[max(code.builtinCode, code.deprecatedBuiltinCode)]
+        name = op_name(code)
         if name in _REFUSED_OPS:
             raise SmsafError(f"the op audit failed: the graph uses {(code.customCode or name.encode()).decode()}")
-    if any(tensor.shapeSignature is not None and -1 in tensor.shapeSignature for tensor in graph.subgraphs[0].tensors):
+    if not has_fixed_shapes(graph.subgraphs[0]):
         raise SmsafError("the op audit failed: the graph has a tensor of no fixed shape")
 
 

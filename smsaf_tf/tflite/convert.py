@@ -17,6 +17,7 @@ from smsaf_tf.runtime.model_file import FORMAT_VERSION, METADATA_NAME
 from smsaf_tf.tflite.bundle import bundle
 from smsaf_tf.tflite.layout import match_states
 from smsaf_tf.tflite.narrow import narrow
+from smsaf_tf.tflite.simplify import simplify
 
 
 def convert(model: StreamingModel, weights: str = "float32") -> bytes:
@@ -49,6 +50,7 @@ def _graph(model: StreamingModel, weights: str) -> schema.ModelT:
         graph = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
     if weights != "float32":
         narrow(graph, traced.graph, weights)
+    simplify(graph)
     _name_tensors(graph)
     with native_logs_hidden():
         match_states(graph)

@@ -8,6 +8,7 @@ from smsaf_tf.dsp.fir import Fir
 from smsaf_tf.evaluation.live import cancel_live
 from smsaf_tf.models import ModelConfig, band_split, build_model
 from smsaf_tf.models.fullband import FullbandModel
+from smsaf_tf.runtime.hop_runner import open_interpreter
 from smsaf_tf.runtime.model_file import load_model
 from smsaf_tf.tflite.export import export
 
@@ -63,6 +64,8 @@ def test_one_file_holds_both_graphs_and_each_matrix_once(tmp_path):
     assert (file.sample_rate, file.fullband.sample_rate, file.fullband.hop) == (16000, 48000, 768)
     assert (len(file.content) - len(file.fullband.content)) % 64 == 0
     assert file.content.count(model.suppressor.network.cell.kernel.numpy().T.tobytes()) == 1
+    for graph in (file, file.fullband):
+        assert [op["op_name"] for op in open_interpreter(graph.content)._get_ops_details()].count("DELEGATE") == 1
 
     mic = 0.1 * np.random.default_rng(0).standard_normal(len(SECONDS))
     for suppress in (True, False):
