@@ -107,7 +107,7 @@ def repeated_outputs(node: Node, unshared: Unshared) -> Node | None:
         return None
     source, *weights = layer.inputs
     half, odd = divmod(extent(layer, -1), 2)
-    if odd or half < _LANES or any(not np.array_equal(*np.split(each.value, 2)) for each in weights):
+    if odd or half < _LANES or any(not np.array_equal(each.value[:half], each.value[half:]) for each in weights):
         return None
     halves = (constant(each.value[:half]) for each in weights)
     halved = Node(layer.op, (source, *halves), (*layer.shape[:-1], half), layer.detail)
