@@ -112,7 +112,9 @@ class ModelConfig(Settings):
     suppressor_band_units: int = setting(
         0, "Units in each band of a suppressor that also compares envelopes; 0 is the one that does not.", most=256
     )
-    suppressor_deep_units: int = setting(0, "Units of a second layer of that suppressor; 0 for none.", most=2048)
+    suppressor_deep_units: int = setting(
+        0, "Units of a second pass over that suppressor's bands; with it, harmonics are compared too.", most=2048
+    )
     gate_units: int = setting(0, "Units of a gate, which is a suppressor with one gain and no latency.", most=512)
     upper_units: int = setting(0, "Units for the gains above 8 kHz. With them, export adds a 48 kHz graph.", most=256)
 
@@ -213,6 +215,8 @@ class TrainConfig(Settings):
     leak_weight: float = setting(1.0, "The extra cost of echo that the envelope suppressor passes while nobody talks.")
     removal_weight: float = setting(0.8, "The extra cost of what the envelope suppressor takes from a talker.")
     recipe: str = recipe_setting()
+    replays: int = setting(8, "How often the envelope suppressor is trained on each scene.", least=1)
+    replay_scenes: int = setting(400, "The scenes that are kept for that, at 0.55 MB for each second.", least=1)
 
     def __post_init__(self) -> None:
         super().__post_init__()

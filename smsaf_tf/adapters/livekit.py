@@ -1,7 +1,7 @@
 """Keeps a LiveKit agent from hearing itself.
 
-    await session.start(agent, room=ctx.room)
-    EchoCancellation(session)
+await session.start(agent, room=ctx.room)
+EchoCancellation(session)
 """
 
 import os

@@ -1,6 +1,6 @@
 """Keeps a Pipecat agent from hearing itself.
 
-    pipeline = Pipeline([transport.input(), EchoCancellation(transport.output()), stt, ..., transport.output()])
+pipeline = Pipeline([transport.input(), EchoCancellation(transport.output()), stt, ..., transport.output()])
 """
 
 import os

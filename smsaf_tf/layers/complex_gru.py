@@ -13,9 +13,9 @@ from smsaf_tf.layers.complex_dense import add_complex_bias, add_complex_kernel, 
 class ComplexGRUCell(Layer):
     """One step on `[..., 2·channels]` with state `[..., 2·units]`; `keras.layers.RNN` scans it.
 
-        z, r = σ(Re a + Im a), where a = [x, h]·gate_kernel + gate_bias
-        c    = tanh([x, r·h]·kernel + bias), on the real and imaginary parts apart
-        h′   = (1 − z)·h + z·c
+    z, r = σ(Re a + Im a), where a = [x, h]·gate_kernel + gate_bias
+    c    = tanh([x, r·h]·kernel + bias), on the real and imaginary parts apart
+    h′   = (1 − z)·h + z·c
     """
 
     def __init__(self, units: int, **kwargs: Any) -> None:

@@ -89,21 +89,3 @@ def _recur(driven: tf.Tensor, first: tf.Tensor, kernel: tf.Tensor) -> tuple[tf.T
         return inner, carried[0], tf.matmul(*flat, transpose_a=True)
 
     return every, gradient
-
-
-@serializable
-class ResidualSequence(Layer):
-    """Adds what a `GatedSequence` makes of its inputs to them. At first that is nothing, so it can be added late."""
-
-    def __init__(self, units: int, channels: int, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.units = units
-        self.channels = channels
-        self.cell = GatedSequence(units, channels)
-        self.projection = self.add_weight(shape=(units, channels), initializer="zeros", name="projection")
-        self.built = True
-
-    def run(self, inputs: tf.Tensor, hidden: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """As `GatedSequence.run`, but the outputs have the inputs' shape."""
-        every, last = self.cell.run(inputs, hidden)
-        return inputs + affine(every, self.projection), last

@@ -10,18 +10,22 @@ from smsaf_tf.dsp.axes import named_rows, pad_last, swap_last
 from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
-from smsaf_tf.layers.gated import GatedSequence, ResidualSequence
+from smsaf_tf.layers.gated import GatedSequence
 from smsaf_tf.models.comfort_noise import ComfortNoise
+from smsaf_tf.models.harmonics import HARMONIC_FEATURES
 from smsaf_tf.models.learned_tracker import EVIDENCE
 from smsaf_tf.models.residual_features import FEATURES, ROOM, SPECTRA, ResidualFeatures, feature_mixing
+from smsaf_tf.models.second_look import SecondLook
 from smsaf_tf.models.suppressor import LATENCY, synthesise
 
 _SUMMARY, _CONTEXT = 4, 4  # Values that a band gives to the cell across all bands, and gets from it.
-_CONTROLS = ("gain", "filtered_detail", "echo_detail", "prior", "mic")
+_CONTROLS = ("gain", "filtered_detail", "echo_detail", "prior", "mic")  # A second look adds "comb_detail".
+_SHUT, _OPEN = 0.02, 0.6  # With a second look: the probabilities of a talker that pass nothing, and everything.
+_HEADROOM = 1.03  # Likewise: it lets a bin's gain reach one.
 
 
 class Decision(NamedTuple):
-    controls: tf.Tensor  # [..., len(_CONTROLS), bands]
+    controls: tf.Tensor  # [..., controls, bands]
     talker: tf.Tensor  # [..., 1]: the log odds that there is a talker to pass.
 
 
@@ -32,7 +36,7 @@ class EnvelopeSuppressor(Layer):
     A bin's gain is its band's, tilted by how far the bin stands out in the filter's output and in the echo estimate,
     which resolves harmonics; times the probability that anyone talks. It acts on a mix of the filter's output, its
     error before the update and the microphone, so the suppressor can also undo what the filter did to the talker.
-    With `deep_units`, each of the two cells has a second one after it.
+    With `deep_units` it also compares harmonics, and a `SecondLook` of so many units corrects its decision.
     """
 
     latency = LATENCY
@@ -52,11 +56,12 @@ class EnvelopeSuppressor(Layer):
         self.bands = bands
         self.deep_units = deep_units
         self.hop = hop
-        self.analysis = ResidualFeatures(bands, hop)
+        self.analysis = ResidualFeatures(bands, hop, with_harmonics=deep_units > 0)
         self._comfort = ComfortNoise(self.analysis.bands)
         local = 3 * band_units // 2
         self.local = self.add_weight(shape=(len(FEATURES), local), initializer="he_normal", name="local")
         self.band_bias = self.add_weight(shape=(bands, local), initializer="zeros", name="band_bias")
+        self._controls = (*_CONTROLS, "comb_detail") if deep_units else _CONTROLS
         self.summary_of_band, self.context = keras.layers.Dense(_SUMMARY), keras.layers.Dense(_CONTEXT * bands)
         self.across = GatedSequence(units, _SUMMARY * bands + EVIDENCE)
         self.within = GatedSequence(band_units, local + _CONTEXT + 2 * _SUMMARY)
@@ -64,18 +69,20 @@ class EnvelopeSuppressor(Layer):
         self.talker = keras.layers.Dense(1, kernel_initializer="zeros", bias_initializer="ones")
         self.summary_of_band.build((None, local))
         self.context.build((None, units))
-        self.controls.build((None, band_units + local + _CONTEXT))
+        known = band_units + local + _CONTEXT
+        self.controls.build((None, known))
         self.talker.build((None, units))
-        self.deep_across = ResidualSequence(deep_units, units) if deep_units else None
-        self.deep_within = ResidualSequence(3 * band_units // 2, band_units + local + _CONTEXT) if deep_units else None
+        self.second = None
+        if deep_units:
+            self.harmonics = keras.layers.Dense(local, use_bias=False, kernel_initializer="zeros")
+            self.harmonics.build((None, len(HARMONIC_FEATURES)))
+            self.second = SecondLook(deep_units, bands, units, band_units, known, len(self._controls))
         self.built = True
 
     def network_shapes(self) -> Shapes:
         """The state that `decide` needs."""
         shapes: Shapes = {"across": (self.units,), "within": (self.bands, self.band_units)}
-        if self.deep_within:
-            shapes |= {"deep_across": (self.deep_units,), "deep_within": (self.bands, self.deep_within.units)}
-        return shapes
+        return {**shapes, "second": (self.deep_units,)} if self.second else shapes
 
     def state_shapes(self) -> Shapes:
         return {
@@ -99,13 +106,14 @@ class EnvelopeSuppressor(Layer):
         """Any number of hops: `[hops, batch, bands, features]` and `[hops, batch, EVIDENCE]`."""
         hops, (mixing, typical) = features.shape[0], feature_mixing()
         bias = self.band_bias - tf.matmul(typical, self.local)
-        local = tf.nn.relu(affine(features, tf.matmul(mixing, self.local)) + bias)
+        kernel = tf.matmul(mixing, self.local)
+        if self.second:
+            kernel = tf.concat([kernel, self.harmonics.kernel], 0)
+        local = tf.nn.relu(affine(features, kernel) + bias)
         summary = affine(local, self.summary_of_band.kernel, self.summary_of_band.bias)
         summary = tf.reshape(summary, [hops, -1, _SUMMARY * self.bands])
         hidden: State = {}
         across, hidden["across"] = self.across.run(tf.concat([summary, evidence], -1), state["across"])
-        if self.deep_across:
-            across, hidden["deep_across"] = self.deep_across.run(across, state["deep_across"])
 
         def by_band(flat: tf.Tensor) -> tf.Tensor:
             return tf.reshape(flat, [hops, -1, self.bands, flat.shape[-1] // self.bands])
@@ -115,25 +123,30 @@ class EnvelopeSuppressor(Layer):
         neighbours = by_band(padded[..., 2 * _SUMMARY :]), by_band(padded[..., : -2 * _SUMMARY])
         within, hidden["within"] = self.within.run(tf.concat([local, context, *neighbours], -1), state["within"])
         known = tf.concat([within, local, context], -1)
-        if self.deep_within:
-            known, hidden["deep_within"] = self.deep_within.run(known, state["deep_within"])
 
         # From the start, the last value of a band's context opens and closes it.
         rows = self.controls.kernel.shape[0]
         kernel = 2 * (self.controls.kernel + tf.pad(tf.ones([1, 1]), [[rows - 1, 0], [0, len(_CONTROLS) - 1]]))
-        controls = affine(known, kernel, self.controls.bias)
-        controls = swap_last(tf.reshape(controls, [-1, self.bands, len(_CONTROLS)]))
+        added = len(self._controls) - len(_CONTROLS)
+        controls = affine(known, pad_last(kernel, 0, added), pad_last(self.controls.bias, 0, added))
         talker = affine(across, 2 * self.talker.kernel, self.talker.bias)
-        decision = Decision(tf.reshape(controls, [hops, -1, len(_CONTROLS), self.bands]), talker)
-        return decision, hidden
+        if self.second:
+            correction, more_odds, hidden["second"] = self.second.run(across, within, known, state["second"])
+            controls, talker = controls + correction, talker + more_odds
+        controls = swap_last(tf.reshape(controls, [-1, self.bands, len(self._controls)]))
+        return Decision(tf.reshape(controls, [hops, -1, len(self._controls), self.bands]), talker), hidden
 
     def apply(self, seen: Mapping[str, tf.Tensor], decision: Decision) -> tuple[Complex, tf.Tensor]:
         """The output's spectrum before comfort noise, and its gains; each `[batch, 1, bins]`."""
-        tilts, shares = decision.controls[:, :3], tf.sigmoid(decision.controls[:, 3:] - 1)
-        control = named_rows(self.analysis.bands.spread(tf.concat([tilts, shares], 1)), _CONTROLS)
-        detail = named_rows(seen["detail"], ("filtered", "echo"))
-        logit = control["gain"] + sum(control[f"{name}_detail"] * row for name, row in detail.items())
-        gain = tf.sigmoid(logit) * tf.expand_dims(tf.sigmoid(decision.talker), 1)
+        rows = [decision.controls[:, :3], tf.sigmoid(decision.controls[:, 3:5] - 1)]
+        rows += [decision.controls[:, 5:]] if self.second else []
+        control = named_rows(self.analysis.bands.spread(tf.concat(rows, 1)), self._controls)
+        detail = named_rows(seen["detail"], [name for name in self._controls if name.endswith("_detail")])
+        gain = tf.sigmoid(control["gain"] + sum(control[name] * row for name, row in detail.items()))
+        talks = tf.expand_dims(tf.sigmoid(decision.talker), 1)
+        if self.second:
+            gain, talks = tf.minimum(_HEADROOM * gain, 1), tf.clip_by_value((talks - _SHUT) / (_OPEN - _SHUT), 0, 1)
+        gain *= talks
 
         def mixed(part: tf.Tensor) -> tf.Tensor:
             row = named_rows(part, SPECTRA)

@@ -12,6 +12,7 @@ from smsaf_tf.dsp.bands import Bands
 from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.layers.base import Shapes, State
 from smsaf_tf.layers.complex_dense import affine
+from smsaf_tf.models import harmonics
 from smsaf_tf.models.learned_tracker import ENVELOPE_BANDS
 from smsaf_tf.models.suppressor import analyse, erb_bands
 from smsaf_tf.rules.base import POWER_FLOOR
@@ -82,18 +83,20 @@ class ResidualFeatures:
     """Gives `features` `[batch, bands, FEATURES]`, `spectra` `[batch, SPECTRA, bins]`, and `detail` `[batch, 2, bins]`.
 
     The last is each bin's share of its own and its band's power, in the filter's output and in the echo estimate.
-    It also gives `ROOM`.
+    It also gives `ROOM`. `with_harmonics` adds `HARMONIC_FEATURES` to the features, and a comb to the detail.
     """
 
     count: int  # Of bands.
     hop: int
+    with_harmonics: bool = False
 
     @functools.cached_property
     def bands(self) -> Bands:
         return erb_bands(self.count, self.hop)
 
     def state_shapes(self) -> Shapes:
-        return {"hops": (3, self.hop), "averages": (len(_AVERAGES), self.count), "quietness": (1, self.count)}
+        shapes: Shapes = {"hops": (3, self.hop), "averages": (len(_AVERAGES), self.count), "quietness": (1, self.count)}
+        return {**shapes, **harmonics.state_shapes()} if self.with_harmonics else shapes
 
     def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[dict[str, tf.Tensor], State]:
         hops = tf.reshape(tf.concat([inputs[name] for name in SPECTRA], 1), [-1, len(SPECTRA), self.hop])
@@ -125,14 +128,18 @@ class ResidualFeatures:
             pooled[:, len(_POWERS) :] * tf.math.rsqrt(band["filtered"] * others),
             covariance * tf.math.rsqrt(far_variance * filtered_variance),
         ]
-        features = swap_last(tf.concat([tf.math.log(join(logged, 1)), *correlations], 1))
+        features = [tf.math.log(join(logged, 1)), *correlations]
+        following = {"hops": hops, "averages": averages, "quietness": quietness}
         fine = powers[:, 2:4]
         detail = 4 * fine / (fine + self.bands.spread(band_powers[:, 2:4])) - 2
+        if self.with_harmonics:
+            likeness, comb, ripple = harmonics.compare(powers[:, 2:], self.bands, state)
+            features, detail, following = [*features, likeness], tf.concat([detail, comb], 1), following | ripple
         echo_share = average["slow_echo"] / (average["slow_echo"] + average["slow_filtered"])
         noise_floor = tf.minimum(1 / tf.square(quietness), tf.sqrt(average["slow_filtered"]))
-        seen = {"features": features, "detail": detail, **spectra.named("spectra")}
+        seen = {"features": swap_last(tf.concat(features, 1)), "detail": detail, **spectra.named("spectra")}
         seen |= zip(ROOM, (noise_floor, echo_share, tf.sqrt(band["mic"])), strict=True)
-        return seen, {"hops": hops, "averages": averages, "quietness": quietness}
+        return seen, following
 
     def _follow(self, band: State, band_powers: tf.Tensor, state: State) -> tuple[tf.Tensor, State, tf.Tensor]:
         """The running averages, as one tensor and by name, and the inverse of the noise floor's envelope."""

@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import keras
+import numpy as np
 
 import smsaf_tf
 from smsaf_tf.atomic import replacing
@@ -14,6 +15,7 @@ from smsaf_tf.models.streaming import StreamingModel
 _PACKAGE = Path(smsaf_tf.__file__).parent
 _SHIPPED_DIRS = (_PACKAGE / "checkpoints", _PACKAGE.parent / "export" / "checkpoints")  # In a wheel; in a checkout.
 _BEST = "best.keras"
+_TAP_DECAY = 0.25  # Of the log weight of each added tap: about what trained rules have at their filters' ends.
 
 
 def shipped_checkpoints() -> dict[str, Path]:
@@ -60,8 +62,16 @@ def _same_kind(name: str, layer: keras.layers.Layer, other: keras.layers.Layer) 
     return type(other) is type(layer)
 
 
+def _fitted(value: np.ndarray, weight: keras.Variable) -> np.ndarray:
+    """Only one weight of a Kalman head depends on the filter's length: its guess of where the path changes."""
+    if weight.name != "tap_profile" or value.ndim != 1:
+        return value
+    taps = np.arange(weight.shape[0])
+    return value[taps.clip(max=len(value) - 1)] - _TAP_DECAY * (taps + 1 - len(value)).clip(min=0)
+
+
 def copy_weights(source: StreamingModel, target: StreamingModel) -> None:
-    """Copies each part that both models have, so a suppressor can be added to a filter, or a layer to a suppressor."""
+    """Copies each part that both models have, so that a part, a second look or more blocks can be added."""
     copied = False
     for name, layer in vars(target).items():
         other = getattr(source, name, None)
@@ -69,9 +79,10 @@ def copy_weights(source: StreamingModel, target: StreamingModel) -> None:
             continue
         if layer.weights and _same_kind(name, layer, other):
             shared = layer.weights[: len(other.weights)]
-            if [weight.shape for weight in shared] != [weight.shape for weight in other.weights]:
+            values = [_fitted(value, weight) for value, weight in zip(other.get_weights(), shared, strict=False)]
+            if len(shared) < len(other.weights) or [w.shape for w in shared] != [value.shape for value in values]:
                 raise SmsafError(f"its {name} layer is of another shape than the flags describe")
-            for weight, value in zip(shared, other.get_weights(), strict=True):
+            for weight, value in zip(shared, values, strict=True):
                 weight.assign(value)
             copied = True
     if not copied:

@@ -22,7 +22,7 @@ def scan(step: Step, inputs: Mapping[str, tf.Tensor], state: State, hops: Any = 
     Args:
         hops: Run only this many, and leave the later outputs zero. As a tensor, it varies without a recompilation.
     """
-    by_hop = {name: _swap_leading(tf.convert_to_tensor(signal)) for name, signal in inputs.items()}
+    by_hop = {name: swap_leading(tf.convert_to_tensor(signal)) for name, signal in inputs.items()}
     first = next(iter(by_hop.values()))
     most = first.shape[0] or tf.shape(first)[0]
     # Traced once, for the shapes of its outputs and then for the loop.
@@ -39,10 +39,11 @@ def scan(step: Step, inputs: Mapping[str, tf.Tensor], state: State, hops: Any = 
 
     end = most if hops is None else hops
     _, state, rows = tf.while_loop(lambda index, *_: index < end, body, (0, state, rows), maximum_iterations=most)
-    return {name: _swap_leading(row.stack()) for name, row in rows.items()}, state
+    return {name: swap_leading(row.stack()) for name, row in rows.items()}, state
 
 
-def _swap_leading(x: tf.Tensor) -> tf.Tensor:
+def swap_leading(x: tf.Tensor) -> tf.Tensor:
+    """`[batch, hops, ...]` -> `[hops, batch, ...]`, and back."""
     return tf.transpose(x, [1, 0, *range(2, len(x.shape))])
 
 

@@ -20,13 +20,12 @@ from smsaf_tf.layers.base import Shapes, State, zero_state
 from smsaf_tf.models.echo_model import HOP, EchoModel
 from smsaf_tf.models.streaming import Signals, scan
 from smsaf_tf.training.losses import log_error, power, ratio_db, segmental_log_error, spectral_error
-from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes, replayed
+from smsaf_tf.training.task import PREPARED, Scene, Task, in_hops, numbered_scenes, prepared, replayed
 
 # The suppressor's target keeps some of the room's noise: steady, rather than gated. From a talker's first word to the
 # first echo it keeps more, and all the rumble, as a talker who needs no help should pass almost untouched.
 NOISE_KEPT, NOISE_KEPT_WITHOUT_ECHO = 0.125, 0.3
 _RUMBLE = signal.butter(2, 120, fs=SAMPLE_RATE, output="sos")
-ECHO_FREE_WEIGHT = 3.5  # Of a scene with no echo. At 1, a headset's first words are muted in case they are echo.
 # What removing the talker costs, beyond what leaving as much echo does.
 REMOVAL_WEIGHT, FILTER_REMOVAL_WEIGHT = 0.5, 1.5
 SUPPRESSOR_WEIGHT = 100.0  # Brings the spectral error to the size of the logarithmic ones.
@@ -40,6 +39,7 @@ class EchoTask(Task):
     """Trains every weight of the model."""
 
     model: EchoModel
+    echo_free_weight = 3.5  # Of a scene with no echo. At 1, a headset's first words are muted in case they are echo.
 
     def __init__(self, model: EchoModel, config: TrainConfig) -> None:
         super().__init__(model, config)
@@ -69,12 +69,17 @@ class EchoTask(Task):
             scene["gain"] = np.full((len(scene["mic"]), 1), unit_gain(clip), np.float32)
         if self.model.suppressor:
             echoing = begun(clip.echo) & (clip.talk != "near")
-            scene["talker"] = in_hops(clip.near + kept_noise(clip, echoing), HOP, late["out"])
-            if self.model.settings.gate_units:  # One gain cannot lower the noise under a talker.
-                present = talker_activity(clip, echoing)[1][:, None]
-                scene["talker"] = in_hops(clip.near, HOP) + in_hops(noise, HOP) * present
-            scene["weight"] = np.full((len(scene["mic"]), 1), 1 if echoing.any() else ECHO_FREE_WEIGHT, np.float32)
+            scene |= self._suppressor_targets(clip, echoing)
+            scene["weight"] = np.full((len(scene["mic"]), 1), 1 if echoing.any() else self.echo_free_weight, np.float32)
         return scene
+
+    def _suppressor_targets(self, clip: EchoClip, echoing: np.ndarray) -> Scene:
+        """`echoing` says for each sample whether an echo has begun."""
+        assert clip.echo is not None and clip.near is not None
+        if self.model.settings.gate_units:  # One gain cannot lower the noise under a talker.
+            present = talker_activity(clip, echoing)[1][:, None]
+            return {"talker": in_hops(clip.near, HOP) + in_hops(clip.mic - clip.echo - clip.near, HOP) * present}
+        return {"talker": in_hops(clip.near + kept_noise(clip, echoing), HOP, self.model.latencies()["out"])}
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
         if self.config.loss == "unsupervised":
@@ -121,15 +126,12 @@ class SuppressorTask(EchoTask):
         self._suppressor = model.suppressor
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
-        batch = 4
-
-        @tf.function(jit_compile=True, autograph=False)
         def filtered(scenes: Signals) -> Signals:
-            state = zero_state(self.model.filter_state_shapes(), batch)
+            state = zero_state(self.model.filter_state_shapes(), PREPARED)
             outputs, _ = scan(self.model.filter_step, {name: scenes[name] for name in ("mic", "far")}, state)
             return {**outputs, **{name: scenes[name] for name in ("talker", "gain", "weight")}}
 
-        scenes = super().scenes(split, first).batch(batch, drop_remainder=True).map(filtered).unbatch()
+        scenes = prepared(super().scenes(split, first), filtered)
         return replayed(scenes, REPLAYS, REPLAY_SCENES, self.config.seed) if split == "train" else scenes
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:

@@ -1,9 +1,9 @@
 """A training run on disk. Every file is replaced atomically, so a kill at any moment leaves a run that resumes.
 
-    config.json   the format version, and the model's and the training's settings
-    best.keras    the model that validated best
-    last.npz      the latest weights, the optimiser and the progress
-    logs/         for TensorBoard
+config.json   the format version, and the model's and the training's settings
+best.keras    the model that validated best
+last.npz      the latest weights, the optimiser and the progress
+logs/         for TensorBoard
 """
 
 import contextlib

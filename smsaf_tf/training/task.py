@@ -18,6 +18,7 @@ from smsaf_tf.layers.base import Shapes, State
 from smsaf_tf.models.streaming import Signals, StreamingModel, scan
 
 Scene = dict[str, np.ndarray]  # Float32 signals `[hops, ...]`: the model's inputs and the loss's targets.
+PREPARED = 4  # Scenes that go through a frozen filter together.
 
 
 class Task:
@@ -91,6 +92,12 @@ def numbered_scenes(make: Callable[[int], Scene], first: int) -> tf.data.Dataset
         }
 
     return tf.data.Dataset.range(first, 2**62).map(scene, num_parallel_calls=2).prefetch(8)
+
+
+def prepared(scenes: tf.data.Dataset, prepare: Callable[[Signals], Signals]) -> tf.data.Dataset:
+    """Runs the frozen parts of a model in the data pipeline: `prepare` is compiled, and takes `PREPARED` scenes."""
+    compiled = tf.function(prepare, jit_compile=True, autograph=False)
+    return scenes.batch(PREPARED, drop_remainder=True).map(compiled).unbatch()
 
 
 def replayed(scenes: tf.data.Dataset, times: int, pool: int, seed: int) -> tf.data.Dataset:

@@ -15,7 +15,7 @@ from smsaf_tf.models.fullband import FullbandModel
 from smsaf_tf.models.streaming import Signals, scan
 from smsaf_tf.training.echo_task import max_delay_seconds
 from smsaf_tf.training.losses import ratio_db
-from smsaf_tf.training.task import Scene, Task, in_hops, numbered_scenes, replayed
+from smsaf_tf.training.task import PREPARED, Scene, Task, in_hops, numbered_scenes, prepared, replayed
 
 REPLAYS, POOL = 40, 2000
 ECHO_WEIGHT = 12.0  # Of a share of the echo that passes, over the same share of the talker that is lost.
@@ -33,7 +33,7 @@ class UpperBandTask(Task):
         self._speech_dir, self._max_delay = config.speech_dir, max_delay_seconds(model)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
-        config, batch, fullband = self.config, 4, self._fullband
+        config, fullband = self.config, self._fullband
         seed = config.seed if split == "train" else 0
         simulated = FullbandScenes(
             self._speech_dir, config.music_dir, split, config.scene_seconds, seed, self._max_delay
@@ -49,16 +49,15 @@ class UpperBandTask(Task):
             outputs = {"features": signals["features"], "near": power[:, 0], "echo": power[:, 1]}
             return outputs, {**following, "parts": memory["inputs"]}
 
-        @tf.function(jit_compile=True, autograph=False)
         def analysed(scenes: Signals) -> Signals:
             shapes = {**fullband.analysis_shapes(), "parts": band_split.split_shapes()["inputs"]}
-            seen, _ = scan(step, scenes, zero_state(shapes, batch))
+            seen, _ = scan(step, scenes, zero_state(shapes, PREPARED))
             floor = 1e-5 * tf.reduce_mean(tf.square(scenes["mic"]), [1, 2], keepdims=True)  # Too faint to matter.
             for name in ("near", "echo"):
                 seen[name] /= tf.reduce_mean(seen[name], [1, 2], keepdims=True) + floor
             return seen
 
-        scenes = numbered_scenes(scene, first).batch(batch, drop_remainder=True).map(analysed).unbatch()
+        scenes = prepared(numbered_scenes(scene, first), analysed)
         return replayed(scenes, REPLAYS, POOL, config.seed) if split == "train" else scenes
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:

@@ -1,7 +1,7 @@
 import numpy as np
 import tensorflow as tf
 
-from smsaf_tf.layers.gated import GatedSequence, ResidualSequence
+from smsaf_tf.layers.gated import GatedSequence
 
 
 def test_a_sequence_and_its_written_out_gradient_equal_single_hops():
@@ -23,8 +23,3 @@ def test_a_sequence_and_its_written_out_gradient_equal_single_hops():
         results.append([every, *tape.gradient(loss, [inputs, first, *(weight.value for weight in cell.weights)])])
     for whole, single in zip(*results, strict=True):
         np.testing.assert_allclose(whole, single, atol=1e-5)
-
-
-def test_a_new_residual_layer_changes_nothing():
-    inputs = tf.random.stateless_normal([3, 2, 5], [0, 0])
-    np.testing.assert_array_equal(ResidualSequence(4, 5).run(inputs, tf.zeros([2, 4]))[0], inputs)

@@ -40,6 +40,15 @@ def test_a_filter_can_be_given_a_suppressor(saved):
         copy_weights(model, build_model(ModelConfig(head="kalman", hidden=6)))
 
 
+@pytest.mark.parametrize("blocks", [2, 7])
+def test_a_kalman_head_fits_a_filter_of_another_length(blocks):
+    first, other = (build_model(ModelConfig(head="kalman", hidden=4, blocks=count)) for count in (4, blocks))
+    first.adaptive.rule.tap_profile.assign([0.0, 1.0, -1.0, -2.0])
+    copy_weights(first, other)
+    np.testing.assert_array_equal(other.adaptive.rule.tap_profile, [0, 1, -1, -2, -2.25, -2.5, -2.75][:blocks])
+    np.testing.assert_array_equal(other.adaptive.rule.context, first.adaptive.rule.context)
+
+
 def test_a_newer_format_is_refused(saved, tmp_path):
     with zipfile.ZipFile(saved[1]) as old, zipfile.ZipFile(tmp_path / "newer.keras", "w") as new:
         config = json.loads(old.read("config.json"))

@@ -15,22 +15,28 @@ from tests.signals import HOP
 
 SMALL = {"rule": "nlms", "blocks": 2, "track_delay": True, "tracker_units": 2, "upper_units": 2}
 SMALL |= {"suppressor_units": 4, "suppressor_band_units": 2, "suppressor_bands": 8}
+LEARNED = {"rule": "learned", "head": "gain", "hidden": 2}
 
 
 @pytest.mark.parametrize(
     ("flag", "trained"),
-    [("--train_only=tracker", "tracker"), ("--freeze_filter", "suppressor"), ("--train_only=upper_band", "upper_band")],
+    [
+        ("--train_only=tracker", ["tracker"]),
+        ("--freeze_filter", ["suppressor"]),
+        ("--nofreeze_filter", ["adaptive", "suppressor"]),
+        ("--train_only=upper_band", ["upper_band"]),
+    ],
 )
 def test_a_stage_trains_its_part_alone(flag, trained, voices, tmp_path):
-    first = build_model(ModelConfig(**SMALL))
+    first = build_model(ModelConfig(**{**SMALL, **LEARNED, "suppressor_deep_units": 2}))
     save_model(first, tmp_path / "first.keras")
     flags = [f"--init_from={tmp_path / 'first.keras'}", f"--speech_dir={voices}", f"--run_dir={tmp_path / 'run'}"]
     flags += ["--loss=spectral", "--scene_seconds=1", "--batch_size=1", "--valid_scenes=1", "--max_steps=3"]
     assert main(["train", flag, *flags, "--min_hops=16", "--max_hops=16"]) == 0
     last = load_model(tmp_path / "run")
-    for name in ("tracker", "suppressor", "upper_band"):
+    for name in ("adaptive", "tracker", "suppressor", "upper_band"):
         pairs = zip(getattr(first, name).get_weights(), getattr(last, name).get_weights(), strict=True)
-        assert all(np.array_equal(*pair) for pair in pairs) == (name != trained)
+        assert all(np.array_equal(*pair) for pair in pairs) == (name not in trained)
 
 
 @pytest.mark.parametrize("part", ["tracker", "upper_band"])
@@ -39,16 +45,17 @@ def test_a_part_that_the_model_lacks_is_named(part):
         echo_task(build_model(ModelConfig(rule="nlms")), TrainConfig(speech_dir="speech", train_only=part))
 
 
-def test_a_deeper_suppressor_starts_from_a_shallow_one():
+def test_an_untrained_second_look_changes_no_decision():
     shallow, deep = (build_model(ModelConfig(**SMALL, suppressor_deep_units=units)) for units in (0, 6))
     copy_weights(shallow, deep)
     rng = np.random.default_rng(0)
-    features, evidence = np.float32(rng.normal(size=(3, 1, 8, 24))), np.float32(rng.normal(size=(3, 1, 8)))
+    features, evidence = np.float32(rng.normal(size=(3, 1, 8, 29))), np.float32(rng.normal(size=(3, 1, 8)))
     decisions = []
-    for suppressor in (shallow.suppressor, deep.suppressor):
+    for suppressor, count in ((shallow.suppressor, 24), (deep.suppressor, 29)):
         state = {name: np.zeros((1, *shape), np.float32) for name, shape in suppressor.network_shapes().items()}
-        decisions.append(suppressor.decide(features, evidence, state)[0].controls)
-    np.testing.assert_allclose(*decisions, atol=1e-5)
+        decisions.append(suppressor.decide(features[..., :count], evidence, state)[0])
+    np.testing.assert_allclose(decisions[0].controls, decisions[1].controls[:, :, :5], atol=1e-5)
+    np.testing.assert_allclose(decisions[0].talker, decisions[1].talker, atol=1e-5)
 
 
 def test_the_talker_is_present_from_a_word_until_a_while_after_it():

@@ -120,7 +120,7 @@ FAULTS: list[Fault[Capture] | list[Fault[Capture]]] = [
     Fault(overload, mild=0, rough=0.07),
     Fault(control_gain, mild=0, rough=0.08),
     [Fault(denoise, mild=0, rough=0.16), Fault(suppress_roughly, mild=0, rough=0.14)],
-    Fault(lower_reference, mild=0, rough=0.06),
+    Fault(lower_reference, mild=0, rough=0.09),
     Fault(mute, mild=0, rough=0.1),
     Fault(overwrite_reference, mild=0.02, rough=0.02),
     Fault(clip_reference, mild=0, rough=0.05),

@@ -21,11 +21,12 @@ LONG_DELAY_SECONDS = 0.97  # What the classical delay tracker finds.
 LONGEST_DELAY_SECONDS = 1.51  # And the learned one.
 TALKER_TO_ECHO_DB = (-20.0, 14.0)
 TALKER_TO_MUSIC_DB = (-26.0, 0.0)  # A smart speaker: loud, but well behaved.
-SOUND_DEVICE_SHARE = 0.15  # Of rough scenes, whose echo has only mild faults.
+SOUND_DEVICE_SHARE = 0.2  # Of rough scenes, whose echo has only mild faults.
 FAINT_ECHO_SHARE, TALKER_TO_FAINT_ECHO_DB = 0.15, (10.0, 28.0)
 KINDS = {"double": 0.72, "far": 0.1, "near": 0.07, "headset": 0.11}  # A headset has a far end but no echo.
-ROUGH_KINDS = {"double": 0.62, "far": 0.2, "near": 0.06, "headset": 0.12}
+ROUGH_KINDS = {"double": 0.65, "far": 0.15, "near": 0.08, "headset": 0.12}
 MEASURED_ROOM_SHARE, MUSIC_SHARE, BEEPS_SHARE = 0.35, 0.12, 0.04
+LISTENS_FIRST_SHARE = 0.5  # Of rough double talk: as in most calls, the talker waits for the far end.
 START_TOGETHER = {"double": 0.2, "far": 0.6, "headset": 0.5}
 
 
@@ -69,6 +70,8 @@ class EchoScenes:
         far = self._idle_far_end(rng) if kind == "near" else self._far_end(rng, together, music)
         colour = transducer(rng, (20, 250), ripple_db=4)
         near = silence if kind == "far" else at_unit_level(convolve(self._voice(rng, together), colour, room.talker))
+        if self._rough and kind == "double" and rng.random() < LISTENS_FIRST_SHARE:
+            near = at_unit_level(_after_a_wait(rng, near))
 
         echo, delay, rough = silence, None, self._rough and rng.random() > (0.6 if music else SOUND_DEVICE_SHARE)
         if kind == "near":
@@ -157,6 +160,13 @@ def _opened(rng: np.random.Generator, near: np.ndarray, noise: np.ndarray) -> tu
         click *= np.exp(-seconds[: len(click)] / log_uniform(rng, 0.003, 0.03)) * decibels(rng, -30, 0) / click.std()
         noise = noise + np.pad(click, (0, len(noise) - len(click))).astype(np.float32)
     return near * np.clip((seconds - 0.035) / 0.015, 0, 1), noise
+
+
+def _after_a_wait(rng: np.random.Generator, voice: np.ndarray) -> np.ndarray:
+    wait = int(len(voice) * rng.uniform(0.1, 0.45))
+    fade = np.minimum(np.arange(len(voice) - wait, dtype=np.float32) * (50 / SAMPLE_RATE), 1)
+    later = np.pad(voice[: len(fade)] * fade, (wait, 0))
+    return later if active_level(later) > 0.1 * active_level(voice) else voice
 
 
 def _rumble(rng: np.random.Generator, samples: int) -> np.ndarray:

@@ -60,6 +60,16 @@ def buzz(rng: np.random.Generator, sound: np.ndarray) -> np.ndarray:
     return sound + decibels(rng, -12, 10) * shaken
 
 
+def crackle(rng: np.random.Generator, sound: np.ndarray) -> np.ndarray:
+    """On loud syllables something loose takes over, and the sound turns to noise."""
+    envelope = signal.lfilter([1], [1, -np.exp(-1 / log_uniform(rng, 4, 300))], np.abs(sound)).astype(np.float32)
+    envelope /= np.quantile(envelope[::7], 0.99) + np.float32(1e-9)
+    excess = np.maximum(envelope - np.float32(rng.uniform(0.05, 0.55)), 0).clip(max=rng.uniform(0.1, 0.6))
+    noise = signal.lfilter([1], [1, -rng.uniform(-0.5, 0.9)], rng.standard_normal(len(sound), np.float32)) * excess
+    kept = 1 / (1 + np.float32(rng.uniform(0, 8)) * excess)
+    return kept * sound + noise * (decibels(rng, -18, 3) * sound.std() / (noise.std() + 1e-9))
+
+
 def alias(rng: np.random.Generator, sound: np.ndarray) -> np.ndarray:
     """A poor resampler mirrors the spectrum."""
     hertz = rng.choice([8000, 4000, rng.uniform(3000, 8000)])
@@ -78,6 +88,7 @@ FAULTS: list[Fault[np.ndarray] | list[Fault[np.ndarray]]] = [
         Fault(overdrive, mild=0, rough=0.12),
         Fault(buzz, mild=0, rough=0.08),
     ],
+    Fault(crackle, mild=0, rough=0.1),
     Fault(alias, mild=0, rough=0.06),
 ]
 
