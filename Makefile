@@ -29,6 +29,7 @@ models: $(VENV)/.dev
 	for name in $$(ls export/checkpoints); do \
 		$(PYTHON) -m smsaf_tf export --model=$$name --out=smsaf_tf/runtime/shipped/$$name.tflite || exit 1; \
 	done
+	$(PYTHON) -m smsaf_tf export --model=gsc --canceller=aec --out=smsaf_tf/runtime/shipped/gsc-echo.tflite
 
 # Needs Debian 12, and installs its cross compiler and APK tools.
 apk: $(VENV)/.base

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from smsaf_tf.cli import demo_array
+from smsaf_tf.cli import demo_array, demo_speaker
 
 RATE = 16000
 
@@ -34,3 +34,13 @@ def ring_scene(seconds=4):
     """The demo's talker, and the talker with noise, each `[samples, 6]`."""
     talker, noise = _scene()[:, : round(seconds * RATE)]
     return talker.copy(), talker + noise
+
+
+@functools.cache
+def _speaker_scene():
+    return [np.float32(sound) for sound in demo_speaker.scene()]
+
+
+def speaker_scene():
+    """The demo's smart speaker: the far end `[samples]`, and the talker and the recording, each `[samples, 6]`."""
+    return [sound.copy() for sound in _speaker_scene()]

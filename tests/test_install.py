@@ -64,7 +64,8 @@ def test_every_model_is_in_the_package(smsaf, tmp_path):
     rows = run(smsaf, "info", cwd=tmp_path).stdout.splitlines()[3:]
     assert [row.split()[0] for row in rows] == shipped_names()
     checkpoints = smsaf.parent.parent.glob("lib/*/site-packages/smsaf_tf/checkpoints/*/best.keras")
-    assert sorted(path.parent.name for path in checkpoints) == shipped_names()
+    joined = {"gsc-echo"}  # From two other checkpoints.
+    assert {path.parent.name for path in checkpoints} == set(shipped_names()) - joined
 
 
 @pytest.mark.parametrize(

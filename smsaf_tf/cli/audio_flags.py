@@ -27,6 +27,12 @@ def define_raw_flags(flag_values: absl_flags.FlagValues, *inputs: str) -> None:
     absl_flags.DEFINE_enum("out_format", None, ["wav", *RAW_ENCODINGS], text, flag_values)
 
 
+def define_echo_flags(flag_values: absl_flags.FlagValues) -> None:
+    absl_flags.DEFINE_bool("suppress", True, "Suppress the echo that the adaptive filter leaves.", flag_values)
+    text = "Move a file's reference that starts late, or too early for the delay tracker."
+    absl_flags.DEFINE_bool("align", True, text, flag_values)
+
+
 def raw_form(flags: absl_flags.FlagValues, name: str) -> "PcmFormat | None":
     from smsaf_tf.runtime.files.pcm import PcmFormat
 

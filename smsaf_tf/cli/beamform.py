@@ -1,4 +1,4 @@
-"""Pick the talker out of a microphone array's recording."""
+"""Pick the talker out of a microphone array's recording, and remove its loudspeaker's echo."""
 
 import functools
 import os
@@ -13,6 +13,7 @@ from smsaf_tf.errors import SmsafError
 
 if TYPE_CHECKING:
     from smsaf_tf.runtime.files.audio_files import AudioInput
+    from smsaf_tf.runtime.files.cancel_files import Track
 
 LENGTH_SLACK_S = 0.1  # Files that differ by more are unlikely to be one recording.
 MAX_MICROPHONES = 8  # Of the shipped model.
@@ -35,7 +36,13 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
             "kept. Without it, all.",
         ),
         ("out", None, f"{audio_flags.OUTPUTS}: mono, with the first file's rate and length. Required."),
-        ("model", "gsc", "A shipped model's name (see `smsaf info`) or a .tflite file."),
+        ("far", None, "What the loudspeaker was sent, at any such rate and of any length, to cancel its echo too."),
+        (
+            "model",
+            None,
+            "A shipped model's name (see `smsaf info`) or a .tflite file. By default gsc, or with a far end gsc-echo.",
+        ),
+        ("plot", None, "Also draw before and after to this .png, .svg or .pdf."),
         (
             "geometry",
             None,
@@ -46,7 +53,10 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         absl_flags.DEFINE_string(name, default, text, flag_values)
     text = "Where the talker is, in degrees from the x axis toward the y axis. Without it the model finds out."
     absl_flags.DEFINE_float("azimuth", None, text, flag_values=flag_values)
-    audio_flags.define_raw_flags(flag_values, "mics")
+    text = "The channel of --far to use, counted from 1; by default their mix. Without --far, that channel of --mics."
+    absl_flags.DEFINE_integer("far_channel", None, text, lower_bound=1, flag_values=flag_values)
+    audio_flags.define_raw_flags(flag_values, "mics", "far")
+    audio_flags.define_echo_flags(flag_values)
 
 
 def run(flags: absl_flags.FlagValues) -> None:
@@ -55,50 +65,90 @@ def run(flags: absl_flags.FlagValues) -> None:
             raise absl_flags.Error(f"--{name} is required")
     if flags.geometry is not None and flags.azimuth is None:
         raise absl_flags.Error("--geometry needs --azimuth; with neither, the model finds the talker")
-    import numpy as np
-
-    from smsaf_tf.runtime.files import audio_files, outputs, signals
+    if flags.far == "" or (flags.far_raw and not flags.far):
+        raise absl_flags.Error("--far is empty" if flags.far == "" else "--far_raw needs --far")
+    from smsaf_tf.cli import echo_search
+    from smsaf_tf.cli.results import Results
+    from smsaf_tf.runtime.files import audio_files, cancel_files, outputs
+    from smsaf_tf.runtime.files.beamform_files import beamform_files
     from smsaf_tf.runtime.files.geometry import read_geometry
-    from smsaf_tf.runtime.model_file import find_model
-    from smsaf_tf.runtime.streams.beamformer import Beamformer
+    from smsaf_tf.runtime.files.trace import Trace
+    from smsaf_tf.runtime.model_file import find_model, load_model
+    from smsaf_tf.runtime.streams.beamformer import Beamformer, default_model
 
-    names, out = _names(flags.mics), os.path.expanduser(flags.out)
-    for flag, path in [*(("--mics", name) for name in names), ("--model", str(find_model(flags.model)))]:
-        outputs.check_outputs({"--out": out}, {flag: path})
-    files = audio_files.open_inputs([(name, audio_flags.raw_form(flags, "mics")) for name in names], _warn)
-    pipes = [file for file in files if isinstance(file, audio_files.AudioPipe)]
-    if len(set(pipes)) < len(pipes):
-        raise absl_flags.Error("--mics names a pipe twice")
-    first, channels = files[0], sum(file.channels for file in files)
-    if channels == 1:
-        raise SmsafError(
-            f"{first} is mono, and beamforming needs at least 2 microphones; give a multichannel file, or "
-            "one file for each microphone: --mics=a.wav,b.wav"
-        )
-    chosen = list(range(channels)) if flags.channels is None else _chosen(flags.channels, channels)
-    geometry = None if flags.geometry is None else read_geometry(flags.geometry, channels, chosen)
+    echo = bool(flags.far or flags.far_channel)
+    names = [*(("mics", name) for name in _names(flags.mics)), *([("far", flags.far)] if flags.far else [])]
+    given = [] if flags.model is None else [("model", str(find_model(flags.model)))]
+    results = Results(flags, [(f"--{flag}", name) for flag, name in (*names, *given)])
+    files = audio_files.open_inputs([(name, audio_flags.raw_form(flags, flag)) for flag, name in names], _warn)
+    piped = any(isinstance(file, audio_files.AudioPipe) for file in files)
+    far_file = files.pop() if flags.far else None
+    tracks = _tracks(files)
+    far = _far(flags.far_channel, far_file, tracks)
+    chosen = _microphones(flags.channels, tracks, far)
+    geometry = None if flags.geometry is None else read_geometry(flags.geometry, len(tracks), chosen)
+    first = files[0]
+    model = load_model(default_model(echo) if flags.model is None else flags.model, "gsc")
     try:
-        beamformer = Beamformer(len(chosen), flags.model, first.rate, geometry, flags.azimuth)
+        beamformer = Beamformer(len(chosen), model.path, first.rate, geometry, flags.azimuth, echo, flags.suppress)
     except SmsafError as error:
         if len(chosen) > MAX_MICROPHONES and "microphones" in str(error):
             raise SmsafError(f"{error}; choose some with --channels, such as --channels=1-{MAX_MICROPHONES}") from error
         raise
+    outputs.output_format(results.out, first, flags.out_format)
     _warn_of_lengths(files)
-    others = [file.signal(first.rate) for file in files[1:]]
 
-    def process(block: np.ndarray) -> np.ndarray:
-        return beamformer.process(np.hstack([block, *(signal.read_padded(len(block)) for signal in others)])[:, chosen])
+    found = None
+    if far:
+        max_lag_s = cancel_files.max_lag_s(model, tracked=beamformer.delay_ms is not None)
+        found = echo_search.search(tracks[chosen[0]], far, max_lag_s, flags.align, _warn, rate_flags=False)
+    trace = Trace(first.rate)
+    blocks = beamform_files(beamformer, files, chosen, far, found.shift_s if found else 0.0, trace)
+    results.write(blocks, first, trace, found, piped)
+    if found and found.shift_s:
+        audio_flags.say(flags, found.shift_in_words())
+    audio_flags.say(flags, f"Wrote {flags.out}: {trace.samples / first.rate:.1f} s from {len(chosen)} microphones.")
 
-    samples = 0
-    blocks = signals.aligned_output(process, first.signal(), beamformer.latency)
-    with outputs.writing(out, first, flags.out_format) as write:
-        with audio_flags.stopping_early(piped=bool(pipes)):
-            for block in audio_files.with_progress(blocks, "beamforming", first, first.rate):
-                write(block)
-                samples += len(block)
-        if not samples:  # Stopped before there was anything to keep.
-            raise KeyboardInterrupt
-    audio_flags.say(flags, f"Wrote {flags.out}: {samples / first.rate:.1f} s from {len(chosen)} microphones.")
+
+def _tracks(files: Sequence["AudioInput"]) -> list["Track"]:
+    """Every channel of --mics."""
+    from smsaf_tf.runtime.files.audio_files import AudioPipe
+    from smsaf_tf.runtime.files.cancel_files import Track
+
+    pipes = [file for file in files if isinstance(file, AudioPipe)]
+    if len(set(pipes)) < len(pipes):
+        raise absl_flags.Error("--mics names a pipe twice")
+    tracks = [Track(file, channel) for file in files for channel in range(file.channels)]
+    if len(tracks) == 1:
+        raise SmsafError(
+            f"{files[0]} is mono, and beamforming needs at least 2 microphones; give a multichannel file, or "
+            "one file for each microphone: --mics=a.wav,b.wav"
+        )
+    return tracks
+
+
+def _far(channel: int | None, file: "AudioInput | None", tracks: Sequence["Track"]) -> "Track | None":
+    """What --far_channel and --far name, if anything."""
+    from smsaf_tf.runtime.files.cancel_files import Track
+
+    if channel is None:
+        if file and any(track.file is file for track in tracks):
+            raise SmsafError(f"--far is also in --mics; say which channel of {file} it is with --far_channel")
+        return Track(file) if file else None
+    offered = [Track(file, index) for index in range(file.channels)] if file else tracks
+    if channel > len(offered):
+        raise SmsafError(f"--far_channel is {channel}, but {file or '--mics'} has only {len(offered)}")
+    return offered[channel - 1]
+
+
+def _microphones(channels: str | None, tracks: Sequence["Track"], far: "Track | None") -> list[int]:
+    """Those that --channels names, or all but the far end."""
+    if channels is None:
+        return [index for index, track in enumerate(tracks) if track != far]
+    chosen = _chosen(channels, len(tracks))
+    if any(tracks[index] == far for index in chosen):
+        raise SmsafError(f"--channels={channels} includes the far end, {far}")
+    return chosen
 
 
 def _names(mics: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Cancel the echo in a built-in call and beamform a built-in array, and write each before and after."""
+"""Run a built-in call, microphone array and smart speaker, and write each before and after."""
 
 import os
 import time
@@ -20,7 +20,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     import numpy as np
 
-    from smsaf_tf.cli import demo_array
+    from smsaf_tf.cli import demo_array, demo_speaker
     from smsaf_tf.runtime import sample
     from smsaf_tf.runtime.files.audio_files import AudioFile
     from smsaf_tf.runtime.files.outputs import writing
@@ -61,3 +61,4 @@ def run(flags: absl_flags.FlagValues) -> None:
         "For a recording of your own: smsaf cancel --mic=mic.wav --far=far.wav --out=out.wav"
     )
     demo_array.show(folder)
+    demo_speaker.show(folder)

@@ -72,6 +72,7 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         "estimated by a model that has a guide, and oracle for any other.",
         **where,
     )
+    absl_flags.DEFINE_bool("baselines", False, "Beside a beamformer, score delay-and-sum and a mask MVDR.", **where)
     absl_flags.DEFINE_bool("perceptual", True, "Take AECMOS, STOI and false interruptions, which are slow.", **where)
     absl_flags.DEFINE_bool("per_clip", False, "Also print each clip's scores.", **where)
     absl_flags.DEFINE_string("out_dir", None, "Where to write the tables, a CSV file and a convergence plot.", **where)
@@ -92,6 +93,8 @@ def run(flags: absl_flags.FlagValues) -> None:
         task = next(iter(models.values())).task
         if flags.native_rate and (task != "aec" or not flags.data_dir):
             raise absl_flags.Error("--native_rate needs --data_dir and an echo canceller")
+        if flags.baselines and task != "gsc":
+            raise absl_flags.Error("--baselines needs a beamformer")
         out = make_folder(flags.out_dir) if flags.out_dir else None
         if flags.conditions:
             text = (_echo_conditions if task == "aec" else _array_conditions)(flags, models)
@@ -104,7 +107,7 @@ def run(flags: absl_flags.FlagValues) -> None:
 
 
 def _systems(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> list["System"]:
-    from smsaf_tf.evaluation.array_systems import beamformer_system
+    from smsaf_tf.evaluation.array_systems import baseline_systems, beamformer_system
     from smsaf_tf.evaluation.native_rate import native_rate_system
     from smsaf_tf.evaluation.systems import MICROPHONE, has_suppressor, model_system
 
@@ -120,7 +123,7 @@ def _systems(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> li
             systems.append(model_system(name, model, suppress))
             if flags.native_rate:
                 systems.append(native_rate_system(systems[-1].name, model, suppress, flags.native_rate))
-    return systems
+    return systems + (baseline_systems() if flags.baselines else [])
 
 
 def _recordings(flags: absl_flags.FlagValues, task: str) -> dict[str, list["Recording"]]:
@@ -184,8 +187,36 @@ def _echo_conditions(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"
 
 def _array_conditions(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"]) -> str:
     from smsaf_tf.evaluation import array_conditions as conditions
+    from smsaf_tf.evaluation import array_echo_conditions as with_echo
+    from smsaf_tf.evaluation.condition_material import Material, Unavailable
+    from smsaf_tf.runtime.streams.beamformer import Beamformer
 
-    chosen = conditions.select(flags.only)
-    return conditions.table(
-        conditions.measure(models, chosen, flags.speech_dir, flags.noise_dir, flags.split, flags.clips, flags.seed)
-    )
+    cancelling = {name: model for name, model in models.items() if model.takes_far}
+    echo_names = with_echo.NAMES if cancelling else ()
+    chosen = {condition.name: condition for condition in conditions.select(flags.only, echo_names)}
+    names = [*chosen, *(name for name in echo_names if conditions.is_chosen(name, flags.only))]
+    material = Material(flags.speech_dir, flags.split, flags.audio_dir)
+    needs = {"handset": lambda: material.phones, "speaker_music": material.music_source}
+    found: dict[str, Any] = {}
+    skipped = {}
+    for name in filter(needs.__contains__, names):
+        try:
+            found[name] = needs[name]()
+        except SmsafError as error:
+            skipped[name] = f"{name} is skipped: {'it ' * isinstance(error, Unavailable)}{error}."
+    names = [name for name in names if name not in skipped]
+
+    data, tables = (flags.speech_dir, flags.noise_dir, flags.split), []
+    if plain := [chosen[name] for name in names if name in chosen]:
+        options = found.get("handset", ()), flags.baselines, flags.perceptual
+        tables.append(conditions.table(conditions.measure(models, plain, *data, flags.clips, flags.seed, *options)))
+    speech, noise = conditions.sources(*data)
+    if programmes := {name: found.get(name, speech) for name in names if name not in chosen}:
+        beamformers = {
+            name + " --nosuppress" * (not suppress): Beamformer(with_echo.MICROPHONES, model.path, suppress=suppress)
+            for name, model in cancelling.items()
+            for suppress in ([True, False] if flags.suppress is None else [flags.suppress])
+        }
+        outcomes = with_echo.measure(beamformers, programmes, speech, noise, flags.clips or SCENES, flags.seed)
+        tables.append(with_echo.table(outcomes))
+    return "\n\n".join([*tables, *skipped.values()])

@@ -20,6 +20,13 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         "a --flagfile, describe a classical rule or an untrained model.",
         flag_values,
     )
+    absl_flags.DEFINE_string(
+        "canceller",
+        None,
+        "An echo canceller, named as --model is, to join with the beamformer that --model names. --microphones may "
+        "then give the most channels that the file takes; fewer run faster.",
+        flag_values,
+    )
     absl_flags.DEFINE_string("out", None, "The .tflite file to write.", flag_values)
     absl_flags.DEFINE_enum(
         "weights",
@@ -36,6 +43,10 @@ def run(flags: absl_flags.FlagValues) -> None:
     described = [field.name for field in dataclasses.fields(ModelConfig) if flags[field.name].present]
     if not flags.out or not (flags.model or described):
         raise absl_flags.Error(f"--{'model' if flags.out else 'out'} is required")
+    if flags.canceller is not None:
+        if not flags.model:
+            raise absl_flags.Error("--canceller needs --model, a beamformer")
+        described = [name for name in described if name != "microphones"]
     if flags.model and described:
         raise absl_flags.Error(f"--{described[0]} cannot change the model that --model names")
     out = Path(flags.out).expanduser()
@@ -51,11 +62,14 @@ def run(flags: absl_flags.FlagValues) -> None:
     import keras
 
     from smsaf_tf.models import build_model
+    from smsaf_tf.models.echo_array_model import assemble
     from smsaf_tf.models.storage import load_model
     from smsaf_tf.tflite.export import export
 
     keras.utils.set_random_seed(flags.seed)
     model = load_model(flags.model) if flags.model else build_model(config)
+    if flags.canceller is not None:
+        model = assemble(model, load_model(flags.canceller), ModelConfig.given(flags).get("microphones"))
     difference = export(model, out, flags.weights)
     print(f"Wrote {out}: {out.stat().st_size / 1e6:.2f} MB, builtin ops only, within {difference:.1g} of Keras.")
     if not flags.model and model.weights:

@@ -36,7 +36,7 @@ def _describe(model: ModelFile) -> str:
 
     runner = HopRunner(model)
     state_bytes = sum(state.nbytes for state in runner.states.values())
-    config = model.metadata.get("config")
+    configs = {"config": model.metadata.get("config"), "the echo canceller's config": model.metadata.get("canceller")}
     sections = {
         f"{model.path}": {
             "task": _task(model),
@@ -54,7 +54,7 @@ def _describe(model: ModelFile) -> str:
         f"state ({state_bytes / 1000:.0f} kB; starts at zero; each has a {NEXT_PREFIX}* output)": {
             name: list(tensor.shape) for name, tensor in sorted(runner.states.items())
         },
-        "config": config if isinstance(config, dict) else {},
+        **{title: config for title, config in configs.items() if isinstance(config, dict)},
     }
     width = max(len(key) for rows in sections.values() for key in rows)
     return "\n\n".join(
@@ -65,6 +65,8 @@ def _describe(model: ModelFile) -> str:
 
 
 def _task(model: ModelFile) -> str:
+    if model.task == "gsc" and model.takes_far:
+        return "array with echo"
     return TASKS[model.task].partition(" ")[2] if model.task in TASKS else model.task
 
 

@@ -1,13 +1,16 @@
 """Beamformers as things to score, through the live interface."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from smsaf_tf.data.clips import ArrayClip
 from smsaf_tf.data.oracle_steering import oracle_steering
 from smsaf_tf.errors import SmsafError
+from smsaf_tf.evaluation.array_baselines import BASELINES
 from smsaf_tf.evaluation.flops import count_flops
+from smsaf_tf.evaluation.live import beamform_live
 from smsaf_tf.evaluation.systems import System
 from smsaf_tf.runtime.model_file import ModelFile
 from smsaf_tf.runtime.streams.beamformer import Beamformer
@@ -15,22 +18,11 @@ from smsaf_tf.runtime.streams.beamformer import Beamformer
 STEERINGS = ("estimated", "oracle")
 
 
-def beamform_live(beamformer: Beamformer, mics: np.ndarray, steering: np.ndarray | None = None) -> np.ndarray:
-    """Streams `[microphones, samples]` at 16 kHz from a reset, and returns the output aligned with them.
+def baseline_systems() -> list[System]:
+    def on_clips(baseline: Callable[[np.ndarray], np.ndarray]) -> Callable[[ArrayClip], np.ndarray]:
+        return lambda clip: baseline(clip.mics)
 
-    Args:
-        steering: Complex `[microphones, bins]`, or one such for each hop. Without it the beamformer finds the talker.
-    """
-    beamformer.reset()
-    padded = np.pad(mics.T.astype(np.float32), ((0, beamformer.latency), (0, 0)))
-    if steering is None or steering.ndim == 2:
-        beamformer.steer(steering)
-        return beamformer.process(padded)[beamformer.latency :]
-    hop, pieces = steering.shape[-1] - 1, []
-    for index, start in enumerate(range(0, len(padded), hop)):
-        beamformer.steer(steering[min(index, len(steering) - 1)])
-        pieces.append(beamformer.process(padded[start : start + hop]))
-    return np.concatenate(pieces)[beamformer.latency :]
+    return [System(name, on_clips(baseline)) for name, baseline in BASELINES.items()]
 
 
 def beamformer_system(name: str, model: ModelFile, steering: str = "estimated") -> System:

@@ -2,14 +2,15 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 import soxr
 
 from smsaf_tf.data.clips import SAMPLE_RATE
-from smsaf_tf.data.simulation.array_noises import Draw, unit_power
+from smsaf_tf.data.simulation.array_noises import Draw, random_noise, unit_power
 from smsaf_tf.data.simulation.array_rooms import ArrayRoom, propagate
-from smsaf_tf.data.simulation.array_scenes import Stage, random_stage, record
+from smsaf_tf.data.simulation.array_scenes import SNR_RANGE_DB, Stage, random_stage, record
 from smsaf_tf.runtime.files.geometry import plane_wave
 
 SECONDS = 8
@@ -17,6 +18,7 @@ MICROPHONES = 6  # Unless a trial says otherwise.
 _MOST_MICROPHONES = 8
 _HOP = 512
 _HALL_RT60, _HALL_DISTANCES, _HALL_SNR_DB = 0.8, (1.5, 3.0), 45.0  # s, m, dB
+_PHONE_NOISES, _DIRECT_SAMPLES = 2, 80  # The direct sound is over 5 ms after its peak.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,13 +32,28 @@ class Trial:
 
 
 class Trials:
-    """The trials of one scene. Each is the same whichever others are made, and all but `hall` are at 0 dB SNR."""
+    """The trials of one scene. Each is the same whichever others are made, and at 0 dB SNR by default."""
 
-    def __init__(self, speech: Draw, noise: Draw, seed: int, number: int) -> None:
-        self._speech, self._noise, self._key = speech, noise, (seed, number)
+    def __init__(self, speech: Draw, noise: Draw, seed: int, number: int, phones: Sequence[np.ndarray] = ()) -> None:
+        self._speech, self._noise, self._key, self._phones = speech, noise, (seed, number), phones
 
     def plain(self, microphones: int = MICROPHONES, snr_db: float = 0.0) -> Trial:
         scene = record(self._rng(1), self._stage, microphones, snr_db)
+        assert scene.speech is not None
+        return Trial(scene.mics, scene.speech[0])
+
+    def any_snr(self) -> Trial:
+        return self.plain(snr_db=self._rng(6).uniform(*SNR_RANGE_DB))
+
+    def phone(self) -> Trial:
+        """A talker through each measured response in turn. Noises are far away: only their reverberation arrives."""
+        rng, samples = self._rng(7), SECONDS * SAMPLE_RATE
+        talker = propagate(self._speech(rng, samples), self._phones[self._key[1] % len(self._phones)][None])
+        din = np.zeros_like(talker)
+        for index in rng.integers(len(self._phones), size=_PHONE_NOISES):
+            tail = self._phones[index][:, np.abs(self._phones[index][0]).argmax() + _DIRECT_SAMPLES :]
+            din += unit_power(propagate(random_noise(rng, self._speech, self._noise, samples), tail[None]))
+        scene = record(rng, Stage(unit_power(talker), unit_power(din), None, np.zeros((2, 3)), None), 2, 0.0)
         assert scene.speech is not None
         return Trial(scene.mics, scene.speech[0])
 

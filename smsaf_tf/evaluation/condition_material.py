@@ -13,7 +13,7 @@ import soxr
 
 from smsaf_tf.data.clips import SAMPLE_RATE
 from smsaf_tf.data.corpora.recordings import decode
-from smsaf_tf.data.simulation.sources import audio_files, each_folder
+from smsaf_tf.data.simulation.sources import Source, audio_files, each_folder
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.evaluation.upper_band import FULL_BAND_RATE, upper_share_db
 
@@ -48,6 +48,18 @@ class Material:
     def rooms(self) -> list[np.ndarray]:
         """Measured impulse responses, each to its file's first microphone."""
         return [decode(path)[0] for path in self._paths(self._folder("rooms"))]
+
+    @functools.cached_property
+    def phones(self) -> list[np.ndarray]:
+        """The responses in `rooms/` to a phone's two microphones, each `[2, taps]`."""
+        folder = self._folder("rooms")
+        responses = (decode(path) for path in self._paths(folder) if path.name.startswith("phone"))
+        if not (pairs := [response for response in responses if len(response) == 2]):
+            raise Unavailable(f"needs two-channel {self._split} responses named phone* in {folder}")
+        return pairs
+
+    def music_source(self) -> Source:
+        return Source(self._folder("music"), self._split)
 
     @functools.cached_property
     def full_band_voices(self) -> list[np.ndarray]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
+from smsaf_tf.dsp import pairs
 from smsaf_tf.dsp.pairs import Complex, pair_shapes
 from smsaf_tf.filters.base import Filter, Observation, Response
 from smsaf_tf.layers.base import Shapes, State, serializable
@@ -50,6 +51,13 @@ class GSCFilter(Filter):
         noise = (weights * frame.blocked).sum(1)
         out = frame.beam - noise
         return Response(Observation(frame.blocked, weights, frame.beam, noise, out, frame.disturbance), out)
+
+    @staticmethod
+    def overall(steering: Complex, weights: Complex) -> Complex:
+        """The v, `[batch, microphones, bins]`, for which out = Σ v_m·x_m."""
+        beam = Complex(steering.re, -steering.im) * (1 / tf.reduce_sum(steering.power(), 1, keepdims=True))
+        restored = (weights * steering.map(lambda part: part[:, 1:])).sum(1)
+        return beam + pairs.concat([restored, weights * -1.0], 1)
 
     def finish(self, output: Complex, before: Complex, after: Complex, state: State) -> tuple[Complex, State]:
         return output, after.named("weights")

@@ -1,7 +1,7 @@
 """The beamformer: working channels -> steering -> sidelobe canceller, all led by the guide if there is one."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -13,7 +13,7 @@ from smsaf_tf.dsp.samples import sanitise
 from smsaf_tf.dsp.windows import hann
 from smsaf_tf.filters.gsc import GSCFilter
 from smsaf_tf.layers.base import Shapes, State, part, prefixed, serializable
-from smsaf_tf.models.channels import find_channels
+from smsaf_tf.models.channels import Channels, find_channels
 from smsaf_tf.models.guide import Guide
 from smsaf_tf.models.loop import AdaptiveFilter
 from smsaf_tf.models.steering import Steered, Steering, astray
@@ -26,6 +26,11 @@ _WINDOW = np.sqrt(hann(2 * HOP))
 _LARGEST_STEERING = 1e15  # Its square still fits float32.
 # The disturbance that the rule weighs a hop by is these multiples of the talker's power and the noise's mean power.
 _TALKER_WEIGHT, _NOISE_WEIGHT = 4.0, 0.5
+
+
+class Beam(NamedTuple):
+    out: Complex  # [batch, 1, bins]
+    weights: Complex  # [batch, microphones, bins]: `out` is the sum of the spectra times these.
 
 
 @serializable
@@ -55,8 +60,11 @@ class ArrayModel(StreamingModel):
 
     def state_shapes(self) -> Shapes:
         microphones = self.settings.microphones
-        shapes = {"mics": (microphones, HOP), "held": (microphones, 1), "tail": (HOP,)}
-        shapes |= {**prefixed("steering", self.steering.state_shapes()), **self.adaptive.state_shapes()}
+        return {"mics": (microphones, HOP), "held": (microphones, 1), "tail": (HOP,), **self.beam_state_shapes()}
+
+    def beam_state_shapes(self) -> Shapes:
+        """The state that `beamform` needs."""
+        shapes = {**prefixed("steering", self.steering.state_shapes()), **self.adaptive.state_shapes()}
         if self.guide:
             shapes |= {**prefixed("guide", self.guide.state_shapes()), "noise": (1, self._fourier.bins)}
         return shapes
@@ -68,29 +76,45 @@ class ArrayModel(StreamingModel):
         samples = sanitise(inputs["mics"])
         window = tf.concat([state["mics"], samples], -1)
         channels, held = find_channels(window, state["held"])
-        mics = self._fourier.forward(channels.arranged(window) * _WINDOW)
-        working = channels.arranged(channels.working)
+        beam, following = self.beamform(self.analyse(window, channels), inputs["steering"], channels, state)
+        out, tail = self.synthesise(beam.out.map(lambda part: part[:, 0]), state["tail"])
+        return {"out": out}, {**following, "mics": samples, "held": held, "tail": tail}
 
-        given = inputs["steering"][..., : self._fourier.bins]
+    def analyse(self, window: tf.Tensor, channels: Channels) -> Complex:
+        """`[batch, microphones, 2·HOP]` -> the spectra, as `channels` arranges them."""
+        return self._fourier.forward(channels.arranged(window) * _WINDOW)
+
+    def synthesise(self, spectrum: Complex, tail: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """`[..., bins]` and the last frame's tail -> a hop, and the next tail."""
+        frame = self._fourier.inverse(spectrum) * _WINDOW
+        return frame[..., :HOP] + tail, frame[..., HOP:]
+
+    def beamform(self, mics: Complex, steering: tf.Tensor, channels: Channels, state: State) -> tuple[Beam, State]:
+        """The part of `step` between `analyse` and `synthesise`."""
+        working = channels.arranged(channels.working)
+        given = steering[..., : self._fourier.bins]
         given = tf.where(tf.abs(given) < _LARGEST_STEERING, given, 0.0)
         given = Complex(given[:, 0], given[:, 1]).map(channels.arranged)
         steered = self.steering.vector(given, working, part("steering", state))
         spectra = {**mics.named("mics"), **steered.vector.named("steering")}
 
         if self.guide:
-            out, talker, following = self._guided(spectra, working, steered, state)
+            beam, talker, following = self._guided(spectra, working, steered, state)
         else:
-            adapted, following = self.adaptive.step(spectra, state)
-            out, talker = adapted.out, mics.map(lambda rows: rows[:, :1])
-        following |= prefixed("steering", self.steering.learn(mics, talker, part("steering", state)))
-        frame = self._fourier.inverse(out)[:, 0] * _WINDOW
-        following |= {"mics": samples, "held": held, "tail": frame[:, HOP:]}
-        return {"out": frame[:, :HOP] + state["tail"]}, following
+            beam, following = self._adapt(spectra, state)
+            talker = mics.map(lambda rows: rows[:, :1])
+        return beam, following | prefixed("steering", self.steering.learn(mics, talker, part("steering", state)))
+
+    def _adapt(self, spectra: Signals, state: State) -> tuple[Beam, State]:
+        adapted, following = self.adaptive.step(spectra, state)
+        used = adapted.prior if self.settings.steps == "P" else adapted.posterior
+        weights = GSCFilter.overall(Complex.read(spectra, "steering"), used.observation.weights)
+        return Beam(adapted.out, weights), following
 
     def _guided(
         self, spectra: Signals, working: tf.Tensor, steered: Steered, state: State
-    ) -> tuple[Complex, Complex, State]:
-        """Returns the output, what the steering is to learn from, and the state of the guide, filter and rule."""
+    ) -> tuple[Beam, Complex, State]:
+        """Returns the beam, what the steering is to learn from, and the state of the guide, filter and rule."""
         assert self.guide
         gsc, mics = self.adaptive.filter, Complex.read(spectra, "mics")
         mic, count = mics.map(lambda rows: rows[:, :1]), tf.maximum(sum_taps(working), 1)
@@ -117,7 +141,10 @@ class ArrayModel(StreamingModel):
         noise = tf.minimum(state["noise"], state["steering_power"])  # So it forgets a burst as the steering does.
         noise += (noise_power - noise) / (state["steering_hops"] + 1)
         disturbance = _TALKER_WEIGHT * talker_power + _NOISE_WEIGHT * noise
-        adapted, following = self.adaptive.step({**spectra, "disturbance": disturbance}, state)
+        linear, following = self._adapt({**spectra, "disturbance": disturbance}, state)
         presence = talker_power / (talker_power + noise_power + POWER_FLOOR)
         following |= {**prefixed("guide", guide_state), "noise": noise}
-        return estimate(adapted.out), talker * tf.square(presence), following
+        weights = linear.weights * (gains[:, :1] - gains[:, 1:])
+        direct = tf.pad(gains[:, 1:], [[0, 0], [0, self.settings.microphones - 1], [0, 0]])
+        beam = Beam(estimate(linear.out), Complex(weights.re + direct, weights.im))
+        return beam, talker * tf.square(presence), following

@@ -22,6 +22,11 @@ class Channels(NamedTuple):
         others = (x * (self.working - self.first))[:, 1:]
         return tf.concat([tf.reduce_sum(x * self.first, 1, keepdims=True), others], 1)
 
+    def reference(self) -> tf.Tensor:
+        """As `first`, but row 0 if no microphone works."""
+        others = self.first[:, 1:]
+        return tf.concat([1 - tf.reduce_sum(others, 1, keepdims=True), others], 1)
+
 
 def find_channels(samples: tf.Tensor, held: tf.Tensor) -> tuple[Channels, tf.Tensor]:
     """Takes `[batch, microphones, samples]` and each one's held power, `[batch, microphones, 1]`, which it updates."""

@@ -47,6 +47,11 @@ def swap_leading(x: tf.Tensor) -> tf.Tensor:
     return tf.transpose(x, [1, 0, *range(2, len(x.shape))])
 
 
+def check_format(config: Mapping[str, Any]) -> None:
+    if config["format_version"] > FORMAT_VERSION:
+        raise SmsafError(f"its format version is {config['format_version']}, newer than {FORMAT_VERSION}; upgrade")
+
+
 class StreamingModel(keras.Model):
     """A subclass makes and builds its layers in `__init__`, and defines the shapes and `step`.
 
@@ -99,6 +104,5 @@ class StreamingModel(keras.Model):
 
     @classmethod
     def from_config(cls, config: dict[str, Any], custom_objects: Any = None) -> "StreamingModel":
-        if config["format_version"] > FORMAT_VERSION:
-            raise SmsafError(f"its format version is {config['format_version']}, newer than {FORMAT_VERSION}; upgrade")
+        check_format(config)
         return cls(ModelConfig.from_dict(config["settings"]), name=config["name"])

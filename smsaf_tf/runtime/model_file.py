@@ -35,6 +35,11 @@ class ModelFile:
     filtered_latency: int  # The same for an echo model's `filtered`.
     fullband: "ModelFile | None" = dataclasses.field(default=None, repr=False)  # The 48 kHz graph at the file's end.
 
+    @property
+    def takes_far(self) -> bool:
+        """Whether it cancels echo: an echo canceller, or a beamformer that was joined with one."""
+        return self.task == "aec" or "canceller" in self.metadata
+
     def graph_for(self, sample_rate: int) -> "ModelFile":
         """The graph that a stream at this rate runs: above the main one's rate, the 48 kHz one if there is one."""
         return self.fullband if self.fullband and sample_rate > self.sample_rate else self

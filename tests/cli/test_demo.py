@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from smsaf_tf.cli.demo_speaker import TALKING
 from smsaf_tf.cli.main import main
 from smsaf_tf.evaluation.metrics import si_sdr
 from smsaf_tf.runtime import sample
-from tests.arrays import ring_scene
+from tests.arrays import ring_scene, speaker_scene
 
 
 def test_prints_what_the_files_show(tmp_path, capsys):
@@ -27,13 +28,18 @@ def test_prints_what_the_files_show(tmp_path, capsys):
     assert kept == pytest.approx(20 * np.log10(near.std() / (after[talking] - near).std()), abs=0.1)
 
 
-def test_shows_the_beamformer_too(tmp_path, capsys, stand_in):
+def test_shows_the_beamformers_too(tmp_path, capsys, stand_in):
     assert main(["demo", f"--out_dir={tmp_path}", f"--model={stand_in}"]) == 0
-    printed = re.search(r"(\S+) dB above noise and distortion \((\S+) dB at the first", capsys.readouterr().out)
+    text = capsys.readouterr().out
+    printed = re.search(r"(\S+) dB above noise and distortion \((\S+) dB at the first", text)
     for name, figure in zip(("array_after.wav", "array_before.wav"), printed.groups(), strict=True):
         written = soundfile.read(tmp_path / name)[0]
         assert si_sdr(ring_scene(10)[0][:, 0], written) == pytest.approx(float(figure), abs=0.1)
     assert soundfile.info(tmp_path / "array.wav").channels == 6
+
+    talker, after = speaker_scene()[1][TALKING, 0], soundfile.read(tmp_path / "speaker_after.wav")[0][TALKING]
+    kept = float(re.search(r"(\S+) dB above echo, noise and distortion \(\S+ dB at the first", text)[1])
+    assert kept > 3 and kept == pytest.approx(si_sdr(talker, after), abs=0.1)
 
 
 def test_a_folder_that_cannot_be_made_is_an_error(tmp_path, capsys, stand_in):

@@ -7,7 +7,7 @@ import keras
 import tensorflow as tf
 
 from smsaf_tf import Beamformer
-from smsaf_tf.evaluation.array_systems import beamform_live
+from smsaf_tf.evaluation.live import beamform_live
 from smsaf_tf.evaluation.metrics import si_sdr
 from smsaf_tf.models import ModelConfig, build_model, scan
 from smsaf_tf.models.array_model import HOP

@@ -12,9 +12,15 @@ from smsaf_tf.errors import SmsafError
 from smsaf_tf.runtime.files.geometry import Geometry, arrival_delays, plane_wave, read_geometry
 from smsaf_tf.runtime.hop_runner import HopRunner
 from smsaf_tf.runtime.model_file import load_model
-from smsaf_tf.runtime.streams.samples import Bytes, Chunk, decode, encode
+from smsaf_tf.runtime.streams.samples import FLOAT32, Bytes, Chunk, decode, encode
 from smsaf_tf.runtime.streams.stream import HopStream, Stream
-from smsaf_tf.runtime.streams.upper_band import SILENCE
+from smsaf_tf.runtime.streams.upper_band import SILENCE, UpperBandGain
+
+_FAR_ROW = 1  # Among a stream's channels: the rule for the upper band sees the first two.
+
+
+def default_model(echo: bool) -> str:
+    return "gsc-echo" if echo else "gsc"
 
 
 class Beamformer(Stream):
@@ -24,11 +30,14 @@ class Beamformer(Stream):
 
     Args:
         microphones: The number of channels: 2 to 8 for the shipped model.
-        model: A shipped model's name, or the path of a `.tflite` file from `smsaf export`.
+        model: A shipped model's name, or the path of a `.tflite` file from `smsaf export`. By default "gsc", or
+            with `echo` "gsc-echo".
         sample_rate: Of the input and the output: 8000 to 192000 Hz.
         geometry: Needed only with an azimuth. `[microphones, 2 or 3]` positions in metres, a file of them,
             "line:SPACING" or "circle:RADIUS".
         azimuth: Where the talker is, in degrees from the x axis toward the y axis. Without it the model finds out.
+        echo: Also cancel the echo of a loudspeaker, whose signal `process` then takes.
+        suppress: With `echo`, False gives the beamformer's output, without the residual echo suppressor.
 
     Raises:
         SmsafError: An argument cannot be used.
@@ -37,12 +46,19 @@ class Beamformer(Stream):
     def __init__(
         self,
         microphones: int,
-        model: str | os.PathLike[str] = "gsc",
+        model: str | os.PathLike[str] | None = None,
         sample_rate: int = 16000,
         geometry: Geometry | None = None,
         azimuth: float | None = None,
+        echo: bool = False,
+        suppress: bool = True,
     ) -> None:
-        self._model = file = load_model(model, "gsc")
+        self._model = file = load_model(default_model(echo) if model is None else model, "gsc")
+        if echo and not file.takes_far:
+            raise SmsafError(
+                f"model {file.path.name} does not cancel echo; use gsc-echo, or join it with an echo "
+                "canceller: smsaf export --canceller=aec"
+            )
         runner = HopRunner(file)
         mics = runner.audio("mics", None)
         if not isinstance(microphones, numbers.Integral) or not 2 <= microphones <= len(mics):
@@ -53,21 +69,35 @@ class Beamformer(Stream):
         self._microphones: int = int(microphones)
         self._steering: np.ndarray = steering[0, :, :microphones]
         self._positions: np.ndarray | None = None if geometry is None else read_geometry(geometry, self._microphones)
-        out = runner.audio("out")[0]
+        suppress = suppress or not file.takes_far  # Such a model has no suppressor to leave out.
+        out = runner.audio("out" if suppress else "filtered")[0]
+        latency = file.latency if suppress else file.filtered_latency
         inputs = list(mics[:microphones])
-        self._stream: HopStream = HopStream(runner, inputs, out, file.latency, sample_rate, _UpperBand())
+        delay = runner.states.get("state_delay")
+        self._delay: np.ndarray | None = delay
+        upper_band = _UpperBand()
+        if file.takes_far:
+            inputs.insert(_FAR_ROW, runner.audio("far")[0])
+            upper_band = _UpperBand(UpperBandGain(lambda: 0 if delay is None else int(delay.item())))
+        self._stream: HopStream = HopStream(runner, inputs, out, latency, sample_rate, upper_band)
         self.steer(azimuth=azimuth)
 
+    @property
+    def delay_ms(self) -> float | None:
+        """How long the far end is being held back to meet its echo. None for a model with no delay tracker."""
+        return None if self._delay is None else 1000 * self._delay.item() * self._model.hop / self._model.sample_rate
+
     @overload
-    def process(self, mics: Bytes) -> bytes: ...  # type: ignore[overload-overlap]
+    def process(self, mics: Bytes, far: Chunk | None = None) -> bytes: ...  # type: ignore[overload-overlap]
     @overload
-    def process(self, mics: ArrayLike) -> np.ndarray: ...
-    def process(self, mics: Chunk) -> Any:
+    def process(self, mics: ArrayLike, far: Chunk | None = None) -> np.ndarray: ...
+    def process(self, mics: Chunk, far: Chunk | None = None) -> Any:
         """Beamforms the next chunk of the stream. How the stream is cut into chunks changes no sample.
 
         Args:
             mics: `[samples, microphones]`, of any length: int16, int32, or floats with full scale at 1. Or bytes of
                 interleaved little-endian int16.
+            far: With `echo`, as many samples of what the loudspeaker was sent meanwhile. None is silence.
 
         Returns:
             A new chunk `[samples]` of the same type, `latency` samples late.
@@ -75,7 +105,16 @@ class Beamformer(Stream):
         Raises:
             SmsafError: The shape or type is wrong. The stream is left as it was.
         """
-        return encode(self._stream.process(decode(mics, "mics", self._microphones).T), mics)
+        heard = decode(mics, "mics", self._microphones)
+        rows = list(heard.T)
+        if self._model.takes_far:
+            played = np.zeros(len(heard), FLOAT32) if far is None else decode(far, "far")
+            if len(played) != len(heard):
+                raise SmsafError(f"mics and far must be equally long; received {len(heard)} and {len(played)} samples")
+            rows.insert(_FAR_ROW, played)
+        elif far is not None:
+            raise SmsafError("far needs a beamformer that cancels echo: Beamformer(microphones, echo=True)")
+        return encode(self._stream.process(rows), mics)
 
     def steer(self, steering: ArrayLike | None = None, azimuth: float | None = None) -> None:
         """Says where the talker is, from the hop now being filled. With no argument, the model finds out again.
@@ -117,13 +156,20 @@ class Beamformer(Stream):
 
 
 class _UpperBand:
-    """Above the model's band, the first microphone passes at the gain that the model gave the top of its own."""
+    """Above the model's band, the first microphone passes at the gain that the model gave the top of its own.
 
-    channels = 1
+    With a far end, it passes at no more than an echo canceller would allow.
+    """
+
+    def __init__(self, against_echo: UpperBandGain | None = None) -> None:
+        self._against_echo = against_echo
+        self.channels = against_echo.channels if against_echo else 1
 
     def reset(self) -> None:
-        pass
+        if self._against_echo:
+            self._against_echo.reset()
 
     def gain(self, lower: np.ndarray, upper: np.ndarray) -> float:
         out, mic = np.square(np.diff(lower[:2], 2)).sum(axis=1).tolist()
-        return min(1.0, math.sqrt((out + SILENCE) / (mic + SILENCE)))
+        most = self._against_echo.gain(lower, upper) if self._against_echo else 1.0
+        return min(most, math.sqrt((out + SILENCE) / (mic + SILENCE)))
