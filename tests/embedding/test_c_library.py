@@ -7,6 +7,7 @@ import soxr
 
 import smsaf_tf
 from android_demo.tools import toolchain
+from smsaf_tf.evaluation.live import beamform_live
 from smsaf_tf.runtime import sample
 from smsaf_tf.runtime.model_file import find_model
 from tests.embedding.builds import Build, assert_matches, assert_sounds_the_same
@@ -97,6 +98,20 @@ def test_beamforms_as_python_does(build, steered, tmp_path):
     assert latency == python.latency
 
 
+@pytest.mark.parametrize("rate, steered, suppress", [(16000, True, False), (48000, False, True)])
+def test_beamforms_and_cancels_as_python_does(sanitized, rate, steered, suppress, tmp_path):
+    mic, far = wide_call(rate, seconds=2).T
+    mics, arrivals = np.stack([np.roll(mic, lag) for lag in ARRIVAL_SAMPLES], axis=1), np.array(ARRIVAL_SAMPLES) / rate
+    mics += np.random.default_rng(0).normal(0, 0.002, mics.shape)
+    channels, flags = np.column_stack([mics, far]), int(not suppress)
+    out, latency, delay = sanitized.stream(tmp_path, "gsc-echo", channels, flags, arrivals if steered else (), rate)
+    python = smsaf_tf.Beamformer(mics.shape[1], sample_rate=rate, echo=True, suppress=suppress)
+    if steered:
+        python.steer(np.exp(-2j * np.pi * np.outer(arrivals, np.fft.rfftfreq(1024, 1 / RATE))))
+    assert_sounds_the_same(out, python.process(mics, far))
+    assert (latency, 1000 * delay / rate) == (python.latency, python.delay_ms) and delay > 0
+
+
 def test_reads_only_top_level_keys_of_the_description(sanitized, tmp_path):
     decoys = {"config": {"latency": 1, "filtered_latency": 2}, "weights": 'a "latency": 3, }\\', "task": "aec"}
     model = write_stand_in(tmp_path / "decoys.tflite", **decoys)
@@ -118,7 +133,9 @@ def test_a_state_that_is_passed_straight_on_keeps_its_old_value(sanitized, stand
 
 
 @pytest.mark.parametrize(
-    "model, rates", [("aec", [16000]), ("gsc", [16000]), ("aec", [44100]), ("aec", [48000, 24000])], ids=str
+    "model, rates",
+    [("aec", [16000]), ("gsc", [16000]), ("gsc-echo", [48000]), ("aec", [44100]), ("aec", [48000, 24000])],
+    ids=str,
 )
 def test_neither_allocates_nor_locks_while_processing(host, model, rates):
     printed = host.run("count_calls", find_model(model), *rates)
@@ -129,7 +146,7 @@ def test_neither_allocates_nor_locks_while_processing(host, model, rates):
 
 
 def test_wrong_calls_are_refused(sanitized):
-    sanitized.run("misuse", find_model("aec"), find_model("gsc"))
+    sanitized.run("misuse", *map(find_model, ("aec", "gsc", "gsc-echo")))
 
 
 def test_cut_and_corrupted_models_are_read_within_bounds(sanitized, tmp_path):
@@ -181,12 +198,14 @@ def test_the_example_lines_its_output_up(sanitized, stand_in, wavs, subtype, con
     np.testing.assert_allclose(soundfile.read(wavs[2])[0], mic - np.pad(far, (0, RATE))[:RATE], atol=1e-6)
 
 
-def test_the_example_beamforms(sanitized, tmp_path):
+@pytest.mark.parametrize("model", ["gsc", "gsc-echo"])
+def test_the_example_beamforms(sanitized, model, tmp_path):
     mics = array_scene()
-    soundfile.write(tmp_path / "mics.wav", mics, RATE, "FLOAT")
-    sanitized.run("smsaf_wav", "beamform", find_model("gsc"), tmp_path / "mics.wav", tmp_path / "out.wav")
-    python = smsaf_tf.Beamformer(mics.shape[1])
-    expected = python.process(np.pad(mics, ((0, python.latency), (0, 0))))[python.latency :]
+    inputs = {"mics": mics} if model == "gsc" else {"mics": mics, "far": sample.load("near")[-len(mics) :]}
+    for name, sound in inputs.items():
+        soundfile.write(tmp_path / f"{name}.wav", sound, RATE, "FLOAT")
+    sanitized.run("smsaf_wav", "beamform", find_model(model), *(tmp_path / f"{name}.wav" for name in (*inputs, "out")))
+    expected = beamform_live(smsaf_tf.Beamformer(mics.shape[1], model), mics.T, far=inputs.get("far"))
     assert_matches(soundfile.read(tmp_path / "out.wav")[0], expected)
 
 

@@ -14,7 +14,7 @@ extern "C" {
 #endif
 
 #define SMSAF_ERROR_SIZE 256
-#define SMSAF_NO_SUPPRESS 1u /* An echo model outputs its linear filter's result, before the suppressor. */
+#define SMSAF_NO_SUPPRESS 1u /* A model that cancels echo outputs its result before the suppressor. */
 #define SMSAF_QUEUE_FULL (-2)
 
 typedef struct smsaf_stream smsaf_stream;
@@ -31,6 +31,12 @@ int smsaf_cancel(smsaf_stream *stream, const float *mic, const float *far_end, f
 int smsaf_cancel_i16(smsaf_stream *stream, const int16_t *mic, const int16_t *far_end, int16_t *out, size_t samples);
 int smsaf_beamform(smsaf_stream *stream, const float *mics, int microphones, float *out, size_t samples);
 int smsaf_beamform_i16(smsaf_stream *stream, const int16_t *mics, int microphones, int16_t *out, size_t samples);
+
+/* For a beamformer that also cancels echo, such as gsc-echo. To it, smsaf_beamform is this with a silent far end. */
+int smsaf_beamform_echo(smsaf_stream *stream, const float *mics, int microphones, const float *far_end, float *out,
+                        size_t samples);
+int smsaf_beamform_echo_i16(smsaf_stream *stream, const int16_t *mics, int microphones, const int16_t *far_end,
+                            int16_t *out, size_t samples);
 
 /* An echo canceller for playback and capture that come apart: on two threads, in any sizes, at two rates. */
 typedef struct {

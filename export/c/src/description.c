@@ -152,7 +152,7 @@ static int describe_graph(const unsigned char *model, size_t size, smsaf_descrip
         (has_key(json, "fullband_bytes") && json_integer(json, "fullband_bytes", 1, fullband_bytes, error))) {
         return -1;
     }
-    if (description->task == SMSAF_BEAMFORMER || !has_key(json, "filtered_latency")) return 0;
+    if (!has_key(json, "filtered_latency")) return 0;
     return json_integer(json, "filtered_latency", 0, &description->filtered_latency, error);
 }
 

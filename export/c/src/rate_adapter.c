@@ -99,7 +99,8 @@ static void add_upper_band(smsaf_rate_adapter *adapter, float delay_hops, float 
     }
     double gain = adapter->rates.upper_band == SMSAF_CANCELLER_BAND
                       ? smsaf_canceller_gain(&adapter->band, lower, hop, upper, count, delay_hops)
-                      : smsaf_beamformer_gain(lower[0], lower[1], hop);
+                      : 1;
+    if (adapter->rates.beamforms) gain = fmin(gain, smsaf_beamformer_gain(lower[0], lower[1], hop));
     size_t fade = (size_t)rint(FADE_MS * adapter->rates.rate / 1000.0);
     for (size_t at = 0; at < count; at++) {
         double left = at < fade ? 1 - (double)at / (double)(fade - 1) : 0;

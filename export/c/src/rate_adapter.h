@@ -2,6 +2,7 @@
 #ifndef SMSAF_RATE_ADAPTER_H
 #define SMSAF_RATE_ADAPTER_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include "interpolator.h"
@@ -15,6 +16,7 @@ typedef struct {
     size_t channels;
     size_t hop, model_latency; /* At the model's rate. */
     smsaf_band_rule upper_band;
+    bool beamforms; /* Then that band never gets more than a beamformer would give it. */
 } smsaf_rates;
 
 typedef struct {

@@ -74,38 +74,65 @@ int smsaf_cancel_i16(smsaf_stream *stream, const int16_t *mic, const int16_t *fa
 static int check_array(smsaf_stream *stream, int microphones) {
     if (!stream) return -1;
     if (!stream->mics.data) return SMSAF_FAIL(stream->error, "the model is an echo canceller, not a beamformer");
-    if (microphones < 2 || (size_t)microphones > stream->channels) {
-        return SMSAF_FAIL(stream->error, "the model takes 2 to %zu microphones, not %d", stream->channels, microphones);
+    size_t most = stream->microphones;
+    if (microphones < 2 || (size_t)microphones > most) {
+        return SMSAF_FAIL(stream->error, "the model takes 2 to %zu microphones, not %d", most, microphones);
     }
     return 0;
 }
 
-static int beamform(smsaf_stream *stream, const void *mics, int microphones, void *out, smsaf_format format,
-                    size_t samples) {
+/* With NULL `samples`, writes silence. */
+static void fill_input(smsaf_stream *stream, size_t channel, const void *samples, smsaf_format format, size_t first,
+                       size_t stride, size_t count) {
+    float *row = smsaf_stream_input(stream, channel);
+    if (samples) {
+        smsaf_decode(samples, format, first, stride, row, count);
+    } else {
+        memset(row, 0, count * sizeof(float));
+    }
+}
+
+static int beamform(smsaf_stream *stream, const void *mics, int microphones, const void *far_end, void *out,
+                    smsaf_format format, size_t samples) {
     if (check_array(stream, microphones)) return -1;
     if (samples && !(mics && out)) return SMSAF_FAIL(stream->error, "mics or out is NULL");
     size_t used = (size_t)microphones;
     for (size_t done = 0, count; done < samples; done += count) {
         count = smsaf_stream_room(stream, samples - done);
-        for (size_t channel = 0; channel < stream->channels; channel++) {
-            float *row = smsaf_stream_input(stream, channel);
-            if (channel < used) {
-                smsaf_decode(mics, format, done * used + channel, used, row, count);
-            } else {
-                memset(row, 0, count * sizeof(float));
-            }
+        for (size_t mic = 0; mic < stream->microphones; mic++) {
+            size_t channel = mic + (stream->far_end.data && mic >= SMSAF_FAR_END);
+            fill_input(stream, channel, mic < used ? mics : NULL, format, done * used + mic, used, count);
         }
+        if (stream->far_end.data) fill_input(stream, SMSAF_FAR_END, far_end, format, done, 1, count);
         if (smsaf_stream_advance(stream, out, format, done, count)) return -1;
     }
     return 0;
 }
 
 int smsaf_beamform(smsaf_stream *stream, const float *mics, int microphones, float *out, size_t samples) {
-    return beamform(stream, mics, microphones, out, SMSAF_FLOAT, samples);
+    return beamform(stream, mics, microphones, NULL, out, SMSAF_FLOAT, samples);
 }
 
 int smsaf_beamform_i16(smsaf_stream *stream, const int16_t *mics, int microphones, int16_t *out, size_t samples) {
-    return beamform(stream, mics, microphones, out, SMSAF_INT16, samples);
+    return beamform(stream, mics, microphones, NULL, out, SMSAF_INT16, samples);
+}
+
+static int beamform_echo(smsaf_stream *stream, const void *mics, int microphones, const void *far_end, void *out,
+                         smsaf_format format, size_t samples) {
+    if (check_array(stream, microphones)) return -1;
+    if (!stream->far_end.data) return SMSAF_FAIL(stream->error, "the model does not cancel echo; gsc-echo does");
+    if (samples && !far_end) return SMSAF_FAIL(stream->error, "far_end is NULL");
+    return beamform(stream, mics, microphones, far_end, out, format, samples);
+}
+
+int smsaf_beamform_echo(smsaf_stream *stream, const float *mics, int microphones, const float *far_end, float *out,
+                        size_t samples) {
+    return beamform_echo(stream, mics, microphones, far_end, out, SMSAF_FLOAT, samples);
+}
+
+int smsaf_beamform_echo_i16(smsaf_stream *stream, const int16_t *mics, int microphones, const int16_t *far_end,
+                            int16_t *out, size_t samples) {
+    return beamform_echo(stream, mics, microphones, far_end, out, SMSAF_INT16, samples);
 }
 
 int smsaf_steer(smsaf_stream *stream, const float *arrival_seconds, int microphones) {
@@ -116,7 +143,7 @@ int smsaf_steer(smsaf_stream *stream, const float *arrival_seconds, int micropho
             return SMSAF_FAIL(stream->error, "the arrival time at microphone %zu is not a finite number", channel);
         }
     }
-    float *real = stream->steering.data, *imaginary = real + stream->channels * bins;
+    float *real = stream->steering.data, *imaginary = real + stream->microphones * bins;
     memset(real, 0, stream->steering.count * sizeof(float));
     double radians_per_second_and_bin = -SMSAF_PI * stream->description.sample_rate / (double)stream->hop;
     for (size_t channel = 0; channel < used; channel++) {

@@ -30,9 +30,13 @@ static int bind_echo_canceller(smsaf_stream *stream) {
 static int bind_beamformer(smsaf_stream *stream) {
     stream->mics = smsaf_runner_input(&stream->runner, "mics");
     stream->steering = smsaf_runner_input(&stream->runner, "steering");
-    stream->channels = stream->mics.count / stream->hop;
-    return expect(stream, stream->mics, "mics", stream->channels * stream->hop) ||
-           expect(stream, stream->steering, "steering", 2 * stream->channels * (stream->hop + 1));
+    stream->far_end = smsaf_runner_input(&stream->runner, "far");
+    stream->delay = smsaf_runner_input(&stream->runner, "state_delay");
+    stream->microphones = stream->mics.count / stream->hop;
+    stream->channels = stream->microphones + (stream->far_end.data != NULL);
+    return expect(stream, stream->mics, "mics", stream->microphones * stream->hop) ||
+           expect(stream, stream->steering, "steering", 2 * stream->microphones * (stream->hop + 1)) ||
+           (stream->far_end.data && expect(stream, stream->far_end, "far", stream->hop));
 }
 
 static int start_resampling(smsaf_stream *stream, int model_latency) {
@@ -42,7 +46,8 @@ static int start_resampling(smsaf_stream *stream, int model_latency) {
         return SMSAF_FAIL(stream->error, "a resampled model needs a hop of 1 ms or more, and 1 s of latency or less");
     }
     smsaf_rates rates = {stream->rate, graph->sample_rate, stream->channels, stream->hop, (size_t)model_latency,
-                         graph->task == SMSAF_BEAMFORMER ? SMSAF_BEAMFORMER_BAND : SMSAF_CANCELLER_BAND};
+                         stream->far_end.data ? SMSAF_CANCELLER_BAND : SMSAF_BEAMFORMER_BAND,
+                         graph->task == SMSAF_BEAMFORMER};
     if (stream->rate < graph->sample_rate || (graph->start && graph->task == SMSAF_ECHO_CANCELLER)) {
         rates.upper_band = SMSAF_NO_UPPER_BAND;
     }
@@ -59,13 +64,13 @@ int smsaf_stream_open(smsaf_stream *stream, const unsigned char *model, size_t s
     if (flags & ~SMSAF_NO_SUPPRESS) return SMSAF_FAIL(stream->error, "unknown flags %#x", flags);
     if (smsaf_describe(model, size, rate, &stream->description, stream->error)) return -1;
     const smsaf_description *graph = &stream->description;
-    if (flags && graph->task != SMSAF_ECHO_CANCELLER) {
-        return SMSAF_FAIL(stream->error, "SMSAF_NO_SUPPRESS is for echo cancellers, and the model is a beamformer");
-    }
     if (smsaf_runner_open(&stream->runner, model + graph->start, size - graph->start, stream->error)) return -1;
 
     stream->hop = (size_t)graph->hop;
     if (graph->task == SMSAF_ECHO_CANCELLER ? bind_echo_canceller(stream) : bind_beamformer(stream)) return -1;
+    if (flags && !stream->far_end.data) {
+        return SMSAF_FAIL(stream->error, "SMSAF_NO_SUPPRESS is for echo cancellers, and the model is a beamformer");
+    }
     const char *output = flags & SMSAF_NO_SUPPRESS ? "filtered" : "out";
     stream->output = smsaf_runner_output(&stream->runner, output);
     if (expect(stream, stream->output, output, stream->hop)) return -1;
@@ -93,8 +98,10 @@ void smsaf_stream_reset(smsaf_stream *stream) {
 }
 
 static float *tensor_row(const smsaf_stream *stream, size_t channel) {
-    if (stream->mics.data) return stream->mics.data + channel * stream->hop;
-    return channel == SMSAF_MIC ? stream->mic.data : stream->far_end.data;
+    bool has_far_end = stream->far_end.data != NULL;
+    if (has_far_end && channel == SMSAF_FAR_END) return stream->far_end.data;
+    if (!stream->mics.data) return stream->mic.data;
+    return stream->mics.data + (channel - (has_far_end && channel > SMSAF_FAR_END)) * stream->hop;
 }
 
 static int run_hop(smsaf_stream *stream) {

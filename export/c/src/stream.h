@@ -9,17 +9,17 @@
 #include "runner.h"
 #include "samples.h"
 
-enum { SMSAF_MIC, SMSAF_FAR_END }; /* An echo canceller's channels. */
+enum { SMSAF_MIC, SMSAF_FAR_END }; /* The first channels of a model that cancels echo. Any other microphones follow. */
 
 typedef struct smsaf_duplex smsaf_duplex;
 
 struct smsaf_stream {
     smsaf_description description;
     smsaf_runner runner;
-    smsaf_tensor mic, far_end, delay; /* An echo canceller's. */
-    smsaf_tensor mics, steering;      /* A beamformer's: [channels, hop] and [real and imaginary, channels, bins]. */
+    smsaf_tensor mic, far_end, delay; /* An echo canceller's. A beamformer may have the last two. */
+    smsaf_tensor mics, steering;      /* A beamformer's: [microphones, hop] and [2, microphones, bins]. */
     smsaf_tensor output;
-    size_t hop, channels;
+    size_t hop, channels, microphones;
     int rate, latency;
     bool resampled;
     smsaf_rate_adapter adapter;

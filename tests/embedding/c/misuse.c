@@ -1,4 +1,4 @@
-/* misuse ECHO_MODEL BEAMFORMER: every wrong call fails with a reason, and leaves the stream usable. */
+/* misuse ECHO_MODEL BEAMFORMER BOTH: every wrong call fails with a reason, and leaves the stream usable. */
 #include <math.h>
 #include <string.h>
 
@@ -78,7 +78,7 @@ static void check_duplex(const char *path) {
 }
 
 int main(int argc, char **argv) {
-    CHECK(argc == 3);
+    CHECK(argc == 4);
     check_creation(argv[2]);
     check_null_stream();
     const float wild[] = {NAN, INFINITY, -INFINITY, 3e38f, 0.5f};
@@ -112,6 +112,18 @@ int main(int argc, char **argv) {
     CHECK(smsaf_beamform_i16(array, pcm, 2, pcm, SAMPLES) == 0);
     CHECK(smsaf_beamform(array, in, 2, out, SAMPLES) == 0);
     check_finite_output();
+
+    smsaf_stream *both = open_stream(argv[3], 0, 0);
+    REFUSES(array, smsaf_beamform_echo(array, in, 2, in, out, 1), "does not cancel echo");
+    REFUSES(echo, smsaf_beamform_echo(echo, in, 2, in, out, 1), "not a beamformer");
+    REFUSES(both, smsaf_cancel(both, in, in, out, 1), "not an echo canceller");
+    REFUSES(both, smsaf_beamform_echo(both, in, 2, NULL, out, 1), "NULL");
+    REFUSES(both, smsaf_beamform_echo_i16(both, pcm, 9, pcm, pcm, 1), "not 9");
+    CHECK(smsaf_steer(both, arrivals, 2) == 0 && smsaf_beamform(both, in, 2, out, SAMPLES) == 0);
+    CHECK(smsaf_beamform_echo_i16(both, pcm, 2, pcm, pcm, SAMPLES) == 0);
+    CHECK(smsaf_beamform_echo(both, in, 2, in + 1, out, SAMPLES) == 0);
+    check_finite_output();
+    smsaf_destroy(both);
     smsaf_destroy(echo);
     smsaf_destroy(array);
     return 0;
