@@ -88,7 +88,7 @@ FAULTS: list[Fault[np.ndarray] | list[Fault[np.ndarray]]] = [
         Fault(overdrive, mild=0, rough=0.12),
         Fault(buzz, mild=0, rough=0.08),
     ],
-    Fault(crackle, mild=0, rough=0.1),
+    Fault(crackle, mild=0, rough=0.13),
     Fault(alias, mild=0, rough=0.06),
 ]
 

@@ -121,6 +121,14 @@ def _stretched(echo: Echo, ppm: float) -> Echo:
     return echo
 
 
+def align_tightly(rng: np.random.Generator, echo: Echo) -> Echo:
+    """The system has lined the reference up itself, so it gives no warning, and may even come a little late."""
+    echo.delay[:] = max(0.0, rng.uniform(-0.004, 0.008))
+    early = int(rng.integers(32)) * (echo.delay[0] == 0)
+    echo.sound = np.pad(echo.sound[early:], (0, early))
+    return echo
+
+
 def jump(rng: np.random.Generator, echo: Echo) -> Echo:
     change = rng.choice([-1, 1]) * log_uniform(rng, 0.002, 0.4)
     echo.delay[rng.integers(len(echo.delay)) :] += change
@@ -157,6 +165,7 @@ SOUND_FAULTS: list[Fault[Echo] | list[Fault[Echo]]] = [
     Fault(drift_far, mild=0, rough=0.08),
 ]
 DELAY_FAULTS: list[Fault[Echo] | list[Fault[Echo]]] = [
+    Fault(align_tightly, mild=0, rough=0.1),
     Fault(jump, mild=0.12, rough=0.1),
     [Fault(slip, mild=0, rough=0.12), Fault(wait_anew, mild=0, rough=0.07)],
 ]
