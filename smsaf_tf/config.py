@@ -117,6 +117,7 @@ class ModelConfig(Settings):
     )
     gate_units: int = setting(0, "Units of a gate, which is a suppressor with one gain and no latency.", most=512)
     upper_units: int = setting(0, "Units for the gains above 8 kHz. With them, export adds a 48 kHz graph.", most=256)
+    sharpening: float = setting(0.0, "How far, up to 1, the envelope suppressor's gains move to their squares.", most=1)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -35,7 +35,8 @@ def _suppressor(settings: ModelConfig) -> suppressor.Suppressor | EnvelopeSuppre
         return Gate(settings.gate_units, HOP, EVIDENCE if settings.tracker_units else 2)
     units, bands = settings.suppressor_units, settings.suppressor_bands
     if settings.suppressor_band_units:
-        return EnvelopeSuppressor(units, settings.suppressor_band_units, bands, settings.suppressor_deep_units, HOP)
+        sizes = units, settings.suppressor_band_units, bands, settings.suppressor_deep_units
+        return EnvelopeSuppressor(*sizes, HOP, settings.sharpening)
     return suppressor.Suppressor(units, bands, HOP) if units else None
 
 

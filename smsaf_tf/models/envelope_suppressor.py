@@ -37,6 +37,9 @@ class EnvelopeSuppressor(Layer):
     which resolves harmonics; times the probability that anyone talks. It acts on a mix of the filter's output, its
     error before the update and the microphone, so the suppressor can also undo what the filter did to the talker.
     With `deep_units` it also compares harmonics, and a `SecondLook` of so many units corrects its decision.
+
+    Training minimises a squared error, so a bin in doubt gets a middling gain, and its echo is heard. `sharpening`
+    moves each gain that share of the way to its square. Training leaves it out, or the network would undo it.
     """
 
     latency = LATENCY
@@ -48,6 +51,7 @@ class EnvelopeSuppressor(Layer):
         bands: int = 48,
         deep_units: int = 0,
         hop: int = 256,
+        sharpening: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -56,6 +60,7 @@ class EnvelopeSuppressor(Layer):
         self.bands = bands
         self.deep_units = deep_units
         self.hop = hop
+        self.sharpening = sharpening
         self.analysis = ResidualFeatures(bands, hop, with_harmonics=deep_units > 0)
         self._comfort = ComfortNoise(self.analysis.bands)
         local = 3 * band_units // 2
@@ -96,7 +101,7 @@ class EnvelopeSuppressor(Layer):
         """Takes the outputs of `EchoModel.filter_step`."""
         seen, following = self.analysis.step(inputs, state)
         decision, hidden = self.decide(seen["features"][None], inputs["evidence"][None], state)
-        spectrum, gain = self.apply(seen, Decision(*(tf.squeeze(each, 0) for each in decision)))
+        spectrum, gain = self.apply(seen, Decision(*(tf.squeeze(each, 0) for each in decision)), self.sharpening)
         floor, echo_share, mic = (tf.stop_gradient(seen[name]) for name in ROOM)
         noise, comfort = self._comfort.step(floor, echo_share, mic, state)
         out, tail = synthesise(spectrum + noise * (1 - gain), state["tail"])
@@ -136,7 +141,9 @@ class EnvelopeSuppressor(Layer):
         controls = swap_last(tf.reshape(controls, [-1, self.bands, len(self._controls)]))
         return Decision(tf.reshape(controls, [hops, -1, len(self._controls), self.bands]), talker), hidden
 
-    def apply(self, seen: Mapping[str, tf.Tensor], decision: Decision) -> tuple[Complex, tf.Tensor]:
+    def apply(
+        self, seen: Mapping[str, tf.Tensor], decision: Decision, sharpening: float = 0
+    ) -> tuple[Complex, tf.Tensor]:
         """The output's spectrum before comfort noise, and its gains; each `[batch, 1, bins]`."""
         rows = [decision.controls[:, :3], tf.sigmoid(decision.controls[:, 3:5] - 1)]
         rows += [decision.controls[:, 5:]] if self.second else []
@@ -146,7 +153,7 @@ class EnvelopeSuppressor(Layer):
         talks = tf.expand_dims(tf.sigmoid(decision.talker), 1)
         if self.second:
             gain, talks = tf.minimum(_HEADROOM * gain, 1), tf.clip_by_value((talks - _SHUT) / (_OPEN - _SHUT), 0, 1)
-        gain *= talks
+        gain *= talks * (1 - sharpening) + talks * sharpening * gain if sharpening else talks
 
         def mixed(part: tf.Tensor) -> tf.Tensor:
             row = named_rows(part, SPECTRA)

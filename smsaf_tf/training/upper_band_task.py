@@ -18,7 +18,7 @@ from smsaf_tf.training.losses import ratio_db
 from smsaf_tf.training.task import PREPARED, Scene, Task, in_hops, numbered_scenes, prepared, replayed
 
 REPLAYS, POOL = 40, 2000
-ECHO_WEIGHT = 12.0  # Of a share of the echo that passes, over the same share of the talker that is lost.
+ECHO_WEIGHT = 6.0  # Of a share of the echo that passes, over the same share of the talker that is lost.
 AUDIBLE_WEIGHT = 1.0  # Of the same errors after compression, which asks for silence between words.
 
 

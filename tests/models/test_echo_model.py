@@ -4,6 +4,7 @@ import pytest
 import tensorflow as tf
 
 from smsaf_tf.models import ModelConfig, build_model, scan
+from smsaf_tf.models.envelope_suppressor import Decision, EnvelopeSuppressor
 from tests.signals import HOP, batch_of, echo_call, fall_db
 
 WHOLE = ModelConfig(
@@ -37,6 +38,17 @@ def test_an_open_suppressor_passes_the_microphone_at_its_stated_latency():
     out = model(batch_of(mic=mic, far=0 * mic))["out"].numpy().ravel()
     latency = model.latencies()["out"]
     np.testing.assert_allclose(out[latency:], mic[:-latency], atol=1e-4)
+
+
+@pytest.mark.parametrize(("sharpening", "gain"), [(0, 0.5), (0.5, 0.375), (1, 0.25)])
+def test_sharpening_lowers_a_doubtful_gain_and_keeps_a_sure_one(sharpening, gain):
+    suppressor = EnvelopeSuppressor(4, 2, 8)
+    ones = tf.ones([2, 3, HOP])
+    controls = np.zeros((2, 5, 8), np.float32)
+    controls[1, 0] = 30
+    seen = {"detail": ones[:, :2], "spectra_re": ones, "spectra_im": ones}
+    _, gains = suppressor.apply(seen, Decision(tf.constant(controls), tf.fill([2, 1], 30.0)), sharpening)
+    np.testing.assert_allclose(gains[:, 0], [[gain] * HOP, [1] * HOP], atol=1e-5)
 
 
 @pytest.fixture(scope="module")
