@@ -30,6 +30,7 @@ models: $(VENV)/.dev
 		$(PYTHON) -m smsaf_tf export --model=$$name --out=smsaf_tf/runtime/shipped/$$name.tflite || exit 1; \
 	done
 	$(PYTHON) -m smsaf_tf export --model=gsc --canceller=aec --out=smsaf_tf/runtime/shipped/gsc-echo.tflite
+	$(PYTHON) -m smsaf_tf export --model=gsc --canceller=aec --microphones=4 --out=smsaf_tf/runtime/shipped/gsc-echo-4.tflite
 
 # Needs Debian 12, and installs its cross compiler and APK tools.
 apk: $(VENV)/.base

@@ -83,7 +83,9 @@ def measure(
         for index, seconds in enumerate(effort.file_seconds)
     }
     beamformer_factors = {
-        model.path.stem: streams.beamformer_real_time_factor(str(model.path), BEAMFORMER_MICROPHONES, effort.rounds)
+        model.path.stem: streams.beamformer_real_time_factor(
+            str(model.path), min(BEAMFORMER_MICROPHONES, model.metadata["config"]["microphones"]), effort.rounds
+        )
         for model in beamformers
     }
     _say("quality")

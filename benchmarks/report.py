@@ -59,7 +59,8 @@ def markdown(results: Results, audio: str, folders: Sequence[str] = ()) -> str:
     ]
     if results.beamformers:
         rows = ([name, f"{factor:.4f}"] for name, factor in results.beamformers.items())
-        parts += [f"### Beamformer, {BEAMFORMER_MICROPHONES} microphones", table(["model", "real-time factor"], rows)]
+        title = f"### Beamformers, with {BEAMFORMER_MICROPHONES} microphones or as many as they take"
+        parts += [title, table(["model", "real-time factor"], rows)]
     return "\n\n".join(parts)
 
 

@@ -64,7 +64,7 @@ def test_every_model_is_in_the_package(smsaf, tmp_path):
     rows = run(smsaf, "info", cwd=tmp_path).stdout.splitlines()[3:]
     assert [row.split()[0] for row in rows] == shipped_names()
     checkpoints = smsaf.parent.parent.glob("lib/*/site-packages/smsaf_tf/checkpoints/*/best.keras")
-    joined = {"gsc-echo"}  # From two other checkpoints.
+    joined = {"gsc-echo", "gsc-echo-4"}  # From two other checkpoints.
     assert {path.parent.name for path in checkpoints} == set(shipped_names()) - joined
 
 

@@ -88,7 +88,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     chosen = _microphones(flags.channels, tracks, far)
     geometry = None if flags.geometry is None else read_geometry(flags.geometry, len(tracks), chosen)
     first = files[0]
-    model = load_model(default_model(echo) if flags.model is None else flags.model, "gsc")
+    model = load_model(default_model(len(chosen), echo) if flags.model is None else flags.model, "gsc")
     try:
         beamformer = Beamformer(len(chosen), model.path, first.rate, geometry, flags.azimuth, echo, flags.suppress)
     except SmsafError as error:

@@ -19,8 +19,11 @@ from smsaf_tf.runtime.streams.upper_band import SILENCE, UpperBandGain
 _FAR_ROW = 1  # Among a stream's channels: the rule for the upper band sees the first two.
 
 
-def default_model(echo: bool) -> str:
-    return "gsc-echo" if echo else "gsc"
+def default_model(microphones: int, echo: bool) -> str:
+    """A file runs an echo filter for each channel that it has, so a small array gets a file of its own."""
+    if not echo:
+        return "gsc"
+    return "gsc-echo-4" if microphones in (2, 3, 4) else "gsc-echo"
 
 
 class Beamformer(Stream):
@@ -31,7 +34,7 @@ class Beamformer(Stream):
     Args:
         microphones: The number of channels: 2 to 8 for the shipped model.
         model: A shipped model's name, or the path of a `.tflite` file from `smsaf export`. By default "gsc", or
-            with `echo` "gsc-echo".
+            with `echo` "gsc-echo", or for up to four microphones the faster "gsc-echo-4".
         sample_rate: Of the input and the output: 8000 to 192000 Hz.
         geometry: Needed only with an azimuth. `[microphones, 2 or 3]` positions in metres, a file of them,
             "line:SPACING" or "circle:RADIUS".
@@ -53,7 +56,7 @@ class Beamformer(Stream):
         echo: bool = False,
         suppress: bool = True,
     ) -> None:
-        self._model = file = load_model(default_model(echo) if model is None else model, "gsc")
+        self._model = file = load_model(default_model(microphones, echo) if model is None else model, "gsc")
         if echo and not file.takes_far:
             raise SmsafError(
                 f"model {file.path.name} does not cancel echo; use gsc-echo, or join it with an echo "

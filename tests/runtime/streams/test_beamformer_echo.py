@@ -25,6 +25,13 @@ def test_a_dead_channel_is_as_good_as_absent(channel, value):
     assert si_sdr(expected, beamform_live(Beamformer(6, echo=True), mics.T, far=far)) > 30
 
 
+def test_the_file_for_small_arrays_sounds_as_the_other_does():
+    far, _, mics = (sound[9 * RATE : 11 * RATE] for sound in speaker_scene())
+    small, large = (Beamformer(4, model, echo=True).process(mics[:, :4], far) for model in ("gsc-echo-4", "gsc-echo"))
+    assert si_sdr(large, small) > 30
+    np.testing.assert_array_equal(Beamformer(4, echo=True).process(mics[:, :4], far), small)
+
+
 def test_without_the_suppressor_more_echo_is_left_and_the_output_comes_sooner():
     far, talker, mics = excerpt()
     whole, bare = (Beamformer(6, echo=True, suppress=suppress) for suppress in (True, False))
