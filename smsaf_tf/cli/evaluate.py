@@ -45,6 +45,12 @@ def define_flags(flag_values: absl_flags.FlagValues) -> None:
         lower_bound=SAMPLE_RATE + 1,
         **where,
     )
+    absl_flags.DEFINE_bool(
+        "give_delay",
+        False,
+        "Move each reference to just before its echo, for a canceller that has no delay tracker.",
+        **where,
+    )
     SceneConfig.define_flags(flag_values)
     absl_flags.DEFINE_enum("split", "test", ["train", "valid", "test"], "The part of the data to use.", **where)
     absl_flags.DEFINE_integer(
@@ -93,6 +99,8 @@ def run(flags: absl_flags.FlagValues) -> None:
         task = next(iter(models.values())).task
         if flags.native_rate and (task != "aec" or not flags.data_dir):
             raise absl_flags.Error("--native_rate needs --data_dir and an echo canceller")
+        if flags.give_delay and (task != "aec" or flags.conditions or flags.native_rate):
+            raise absl_flags.Error("--give_delay needs an echo canceller, and neither --conditions nor --native_rate")
         if flags.baselines and task != "gsc":
             raise absl_flags.Error("--baselines needs a beamformer")
         out = make_folder(flags.out_dir) if flags.out_dir else None
@@ -148,6 +156,7 @@ def _score(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"], scenes:
 
     from smsaf_tf.data.corpora.recordings import load
     from smsaf_tf.evaluation import report
+    from smsaf_tf.evaluation.given_delay import given_delay, with_delay
     from smsaf_tf.evaluation.native_rate import load_at_both_rates
     from smsaf_tf.evaluation.scoring import score_clips
 
@@ -159,6 +168,8 @@ def _score(flags: absl_flags.FlagValues, models: dict[str, "ModelFile"], scenes:
     count = len(recordings) or flags.clips or SCENES
     read: Callable[[Recording], Clip] = load_at_both_rates if flags.native_rate else load
     clips: Iterable[Clip] = map(read, recordings) if recordings else scenes.clips(task, flags.split, count)
+    if flags.give_delay:
+        systems, clips = [systems[0], *map(given_delay, systems[1:])], map(with_delay, clips)
     results = score_clips(systems, tqdm(clips, total=count, unit="clip", leave=False, disable=None), flags.perceptual)
     if out:
         report.write_scores(out / "scores.csv", results)

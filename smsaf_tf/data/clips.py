@@ -20,7 +20,7 @@ class EchoClip:
     far: np.ndarray
     echo: np.ndarray | None = None
     near: np.ndarray | None = None
-    delay: np.ndarray | None = None  # Simulated echoes only: the seconds by which each sample trails `far`.
+    delay: np.ndarray | None = None  # Where it is known: the seconds by which each sample trails `far`.
 
 
 @dataclasses.dataclass(frozen=True)

@@ -44,7 +44,7 @@ def _combs() -> tuple[np.ndarray, np.ndarray]:
     bins = np.arange(BINS)
     combs = np.cos(2 * np.pi * np.outer(_PERIODS, bins) / (4 * BINS))
     weights = (bins >= 3) / (bins + 32)
-    return np.float32(2 * (combs * weights / weights.sum()).T), np.float32(combs)
+    return (2 * combs * weights / weights.sum()).T.astype(np.float32), combs.astype(np.float32)
 
 
 def _to_bands(bands: Bands) -> np.ndarray:

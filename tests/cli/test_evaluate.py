@@ -59,6 +59,20 @@ def test_recordings_at_48_khz_are_cancelled_at_both_rates(stand_in, tmp_path, ca
     assert "was made at 44100 Hz" in capsys.readouterr().err
 
 
+def test_a_filter_with_no_tracker_can_be_given_the_delay(tmp_path, capsys):
+    far = 0.1 * np.random.default_rng(0).standard_normal(5 * 16000)
+    for ending, signal in {"lpb": far, "mic": 0.5 * np.pad(far, (8000, 0))[: len(far)]}.items():
+        soundfile.write(tmp_path / f"late_farend_singletalk_{ending}.wav", signal, 16000, "FLOAT")
+    flags = ["evaluate", f"--model={ROOT}/configs/paper/aec_kalman_p.flags", f"--data_dir={tmp_path}", "--noperceptual"]
+    removed = {}
+    for flag in ("--give_delay", "--nogive_delay"):
+        assert main([*flags, flag, f"--out_dir={tmp_path / 'out'}"]) == 0
+        removed[flag] = float(scores(tmp_path / "out")[1]["erle"])
+    assert removed["--nogive_delay"] < 1 and removed["--give_delay"] > 6
+    assert main([*flags, "--give_delay", "--native_rate=48000"]) != 0
+    assert "--give_delay needs" in capsys.readouterr().err
+
+
 def test_a_model_is_compared_with_a_classical_flagfile_on_simulated_calls(voices, tmp_path, capsys):
     models = f"--model=aec,{ROOT}/configs/paper/aec_nlms_p.flags"
     flags = [f"--speech_dir={voices}", f"--out_dir={tmp_path}", "--scene_kind=double", "--suppress", *FEW]
