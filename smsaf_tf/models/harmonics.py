@@ -7,11 +7,13 @@ import tensorflow as tf
 
 from smsaf_tf.dsp.axes import named_rows, pad_last
 from smsaf_tf.dsp.bands import Bands
+from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.layers.base import Shapes, State
 
 BINS = 128  # Up to 4 kHz.
 HARMONIC_FEATURES = ("like_last", "like_echo", "like_far", "pitched", "far_pitched")
-_PERIODS = np.arange(36, 196)  # Samples: from 444 to 82 Hz, below which the window resolves no harmonics.
+_PERIODS = np.arange(195, 35, -1)  # Samples: from 82 Hz, below which the window resolves no harmonics, to 444.
+_FOURIER = Fourier(4 * BINS, nyquist=False)
 _SMOOTH, _WIDE = Bands(16, BINS, 200.0), Bands(8, BINS, 60.0)
 
 
@@ -28,9 +30,8 @@ def compare(powers: tf.Tensor, bands: Bands, state: State) -> tuple[tf.Tensor, t
     magnitudes = tf.sqrt(powers[..., :BINS] + 1e-12)
     ripples = 4 * magnitudes / (magnitudes + _SMOOTH.spread(_SMOOTH.pool(magnitudes))) - 1.8
     ripple = named_rows(ripples, ("filtered", "echo", "far"))
-    analysis, synthesis = _combs()
-    fit = tf.square(tf.square(tf.nn.relu(tf.matmul(tf.squeeze(ripple["filtered"], 1), analysis))))
-    comb = tf.expand_dims(tf.matmul(fit, synthesis) / (tf.reduce_sum(fit, 1, keepdims=True) + 0.01), 1)
+    fit = tf.square(tf.square(tf.nn.relu(tf.matmul(tf.squeeze(ripple["filtered"], 1), _combs()))))
+    comb = tf.expand_dims(_sum_of_combs(fit) / (tf.reduce_sum(fit, 1, keepdims=True) + 0.01), 1)
     others = tf.concat([state["ripple"], ripples[:, 1:], comb], 1)
     products = tf.reshape(tf.concat([ripple["filtered"] * others, ripple["far"] * comb], 1), [-1, BINS])
     pooled = tf.matmul(products, (_WIDE.triangles / _WIDE.triangles.sum(1, keepdims=True)).T)
@@ -39,12 +40,17 @@ def compare(powers: tf.Tensor, bands: Bands, state: State) -> tuple[tf.Tensor, t
 
 
 @functools.cache
-def _combs() -> tuple[np.ndarray, np.ndarray]:
-    """A cosine over the bins for each period: weighted toward the low bins to find a pitch, and plain to draw it."""
-    bins = np.arange(BINS)
-    combs = np.cos(2 * np.pi * np.outer(_PERIODS, bins) / (4 * BINS))
+def _combs() -> np.ndarray:
+    """A cosine over the bins for each period, `[bins, periods]`, weighted toward the low bins."""
+    bins = np.arange(BINS)[:, None]
     weights = (bins >= 3) / (bins + 32)
-    return (2 * combs * weights / weights.sum()).T.astype(np.float32), combs.astype(np.float32)
+    return (2 * np.cos(2 * np.pi * bins * _PERIODS / _FOURIER.size) * weights / weights.sum()).astype(np.float32)
+
+
+def _sum_of_combs(shares: tf.Tensor) -> tf.Tensor:
+    """A period's cosine is the transform of a pulse that long before the window's end, which spares a matrix."""
+    pulses = pad_last(shares, _FOURIER.size // 2 - int(_PERIODS[0]), int(_PERIODS[-1]) - 1)
+    return _FOURIER.forward(pulses).re[:, :BINS]
 
 
 def _to_bands(bands: Bands) -> np.ndarray:

@@ -84,6 +84,6 @@ def _name_tensors(graph: schema.ModelT) -> None:
     """Gives inputs and outputs their signature names, for APIs that know no signatures, and drops all other names."""
     tensors, signature = graph.subgraphs[0].tensors, graph.signatureDefs[0]
     for tensor in tensors:
-        tensor.name = b""
+        tensor.name = None
     for entry in (*signature.outputs, *signature.inputs):
         tensors[entry.tensorIndex].name = entry.name

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from smsaf_tf.data.clips import SAMPLE_RATE
+from smsaf_tf.data.simulation.array_noises import equalised
 from smsaf_tf.data.simulation.transforms import (
     Fault,
     active_level,
@@ -87,6 +88,28 @@ def overload(rng: np.random.Generator, capture: Capture) -> Capture:
     return capture.scaled((np.minimum(loud, 1) if rng.random() < 0.6 else np.tanh(loud)) / loud)
 
 
+def swamp(rng: np.random.Generator, capture: Capture) -> Capture:
+    """The microphone sits next to a bright loudspeaker, whose echo overloads it.
+
+    That happens before the band is limited. So what is played above 8 kHz, which no reference shows, presses the rest
+    down and leaves noise in its place, on each loud syllable.
+    """
+    if not capture.echo.any() or active_level(capture.far) < 1e-3:
+        return capture
+    echo, level = capture.echo, decibels(rng, -18, -6)
+    for _ in range(rng.integers(1, 3)):
+        echo = signal.lfilter([1, -rng.uniform(0.2, 0.95)], [1], echo).astype(np.float32)
+    capture.scaled(min(level / active_level(capture.mic), np.float32(4)) * decibels(rng, -12, 0))
+    capture.echo = echo = at_unit_level(echo) * level
+    highs = np.abs(np.diff(echo, order := int(rng.integers(3)), prepend=np.zeros(order)))
+    highs = ndimage.uniform_filter1d(highs, int(log_uniform(rng, 8, 200)))
+    excess = np.clip(highs / (np.quantile(highs[::7], rng.uniform(0.55, 0.9)) + 1e-9) - 1, 0, 1).astype(np.float32)
+    noise = equalised(rng, rng.standard_normal(len(echo), np.float32), ripple_db=5, tilt_db=rng.uniform(-5, 0))
+    capture.scaled(1 / (1 + np.float32(rng.uniform(0, 3)) * excess))
+    capture.echo += excess * at_unit_level(noise) * level * decibels(rng, -10, 6)
+    return capture.scaled(1 / np.maximum(np.abs(capture.mic), 1))
+
+
 def mute(rng: np.random.Generator, capture: Capture) -> Capture:
     """The microphone gives faint hiss or nothing, for a while or until it has started."""
     samples = len(capture.far)
@@ -117,7 +140,7 @@ def clip_reference(rng: np.random.Generator, capture: Capture) -> Capture:
 
 
 FAULTS: list[Fault[Capture] | list[Fault[Capture]]] = [
-    Fault(overload, mild=0, rough=0.07),
+    [Fault(overload, mild=0, rough=0.06), Fault(swamp, mild=0, rough=0.07)],
     Fault(control_gain, mild=0, rough=0.08),
     [Fault(denoise, mild=0, rough=0.16), Fault(suppress_roughly, mild=0, rough=0.14)],
     Fault(lower_reference, mild=0, rough=0.09),
