@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import tensorflow as tf
 
-from smsaf_tf.dsp.axes import first_of, pad_last
+from smsaf_tf.dsp.axes import first_of, pad_last, swap_last
 from smsaf_tf.dsp.pairs import Complex
 
 _THIRDS = np.exp(2j * np.pi * np.arange(3) / 3)  # Of a turn.
@@ -134,8 +134,11 @@ class Fourier:
 def _two_stages(x: tf.Tensor, first: np.ndarray, twiddle: np.ndarray, second: np.ndarray) -> tf.Tensor:
     """Reads `x` as matrices `[a, b]`, and gives Σ second[d, j, b]·twiddle[c, j, b]·first[c, j, a]·x[a, b] as `[d, c]`.
 
-    With the constants on the left nothing needs transposing, and XNNPACK keeps no copy of them for each transform.
+    With the constants on the right each stage is a dense layer, whose weights XNNPACK packs once. That saves more than
+    the three transposes cost.
     """
-    a, b = first.shape[-1], twiddle.shape[-1]
-    x = tf.matmul(first.reshape(-1, a), tf.reshape(x, [-1, a, b])) * twiddle.reshape(-1, b)
-    return tf.matmul(second.reshape(len(second), -1), tf.reshape(x, [-1, len(first), 3 * b]), transpose_b=True)
+    a, b, c = first.shape[-1], twiddle.shape[-1], len(first)
+    x = tf.matmul(tf.reshape(swap_last(tf.reshape(x, [-1, a, b])), [-1, a]), first.reshape(-1, a).T)
+    x = swap_last(tf.reshape(x, [-1, b, 3 * c])) * twiddle.reshape(-1, b)
+    x = tf.matmul(tf.reshape(x, [-1, 3 * b]), second.reshape(len(second), -1).T)
+    return swap_last(tf.reshape(x, [-1, c, len(second)]))
