@@ -22,7 +22,7 @@ from smsaf_tf.errors import SmsafError
 from smsaf_tf.evaluation.folders import recordings_by_folder
 from smsaf_tf.evaluation.report import write_scores
 from smsaf_tf.runtime import sample
-from smsaf_tf.runtime.model_file import load_model, shipped_names
+from smsaf_tf.runtime.model_file import load_model, product_names
 
 PAGE, PLOT = ROOT / "docs" / "performance.md", ROOT / "docs" / "quality-cost.png"
 START, END = "<!-- results: written by make bench -->", "<!-- end of results -->"
@@ -36,7 +36,7 @@ DATA_DIR = flags.DEFINE_string(
     "$SMSAF_AUDIO_DIR, or the demo's call.",
 )
 MODELS = flags.DEFINE_list(
-    "model", None, "Names or .tflite files, the main one first. By default all that are shipped."
+    "model", None, "Names or .tflite files, the main one first. By default all shipped but the paper's."
 )
 COST_ONLY = flags.DEFINE_list("cost_only", [], "More echo models, to time but not to score, such as untrained ones.")
 C_LIBRARY = flags.DEFINE_bool("c_library", True, "Also time export/c, if it can be built. TFLite is fetched once.")
@@ -75,7 +75,7 @@ def run() -> None:
         raise SmsafError('AEC3 needs pywebrtc-audio. Install it with: pip install ".[bench]"')
     if Contender(SPEEX) not in rivals:
         print("SpeexDSP is left out: libspeexdsp is not installed.", file=sys.stderr)
-    models = [load_model(name) for name in MODELS.value or shipped_names()]
+    models = [load_model(name) for name in MODELS.value or product_names()]
     ours = [Contender(str(model.path.resolve())) for model in models if model.task == "aec"]
     cost_only = [Contender(str(load_model(name, "aec").path.resolve())) for name in COST_ONLY.value]
     if not ours or len({contender.name for contender in ours + cost_only}) < len(ours + cost_only):

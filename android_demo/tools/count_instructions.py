@@ -11,7 +11,7 @@ from pathlib import Path
 from android_demo.tools import emulator, toolchain
 from smsaf_tf.atomic import replacing
 from smsaf_tf.errors import SmsafError
-from smsaf_tf.runtime.model_file import ModelFile, load_model, shipped_names
+from smsaf_tf.runtime.model_file import ModelFile, load_model, product_names
 
 SOURCE = Path(__file__).with_name("instructions")
 PAGE = toolchain.ROOT / "docs/embedding.md"
@@ -58,10 +58,10 @@ def table(counter: Counter, models: list[str]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", help="names or .tflite files; by default, all that are shipped")
+    parser.add_argument("models", nargs="*", help="names or .tflite files; by default, all shipped but the paper's")
     parser.add_argument("--write", action="store_true", help="also replace the table in docs/embedding.md")
     arguments = parser.parse_args()
-    models = arguments.models or shipped_names()
+    models = arguments.models or product_names()
     for model in models:
         load_model(model)  # A wrong name should not wait for the build.
     with tempfile.TemporaryDirectory() as work:

@@ -50,6 +50,11 @@ def shipped_names() -> list[str]:
     return sorted(path.stem for path in SHIPPED_DIR.glob("*.tflite"))
 
 
+def product_names() -> list[str]:
+    """Those that are meant for products. The paper's have to be given the echo's delay, or the talker's steering."""
+    return [name for name in shipped_names() if not name.startswith("paper-")]
+
+
 def find_model(model: str | os.PathLike[str]) -> Path:
     """The file for a shipped model's name, or for a path. A name wins; write `./aec` for a file called that."""
     if not isinstance(model, str | os.PathLike):
