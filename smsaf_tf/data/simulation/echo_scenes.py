@@ -101,8 +101,8 @@ class EchoScenes:
         noise += _white(rng, self._samples) * decibels(rng, -75, -45)
         if rng.random() < 0.2:
             noise += _rumble(rng, self._samples) * decibels(rng, -35, -8)
-        if self._rough and rng.random() < 0.2:
-            noise += _knocks(rng, self._samples) * decibels(rng, -20, 12)
+        if self._rough and rng.random() < 0.3:
+            noise += _knocks(rng, self._samples) * decibels(rng, -24, 14)
         return noise
 
     def _far_end(self, rng: np.random.Generator, at_once: bool, music: Source | None) -> np.ndarray:
@@ -212,7 +212,7 @@ def _knocks(rng: np.random.Generator, samples: int) -> np.ndarray:
     knocks = np.zeros(samples, np.float32)
     for _ in range(rng.integers(1, 2 + samples // SAMPLE_RATE)):
         knock = knocks[rng.integers(samples) :][: SAMPLE_RATE // 4]
-        decay = np.exp(-np.arange(len(knock)) / SAMPLE_RATE / log_uniform(rng, 0.002, 0.05))
-        ringing = signal.lfilter([1], [1, -rng.uniform(-0.3, 0.98)], _white(rng, len(knock))) * decay
+        decay = np.exp(-np.arange(len(knock)) / SAMPLE_RATE / log_uniform(rng, 0.002, 0.06))
+        ringing = equalised(rng, _white(rng, len(knock)), ripple_db=7, tilt_db=rng.uniform(-6, 6)) * decay
         knock += ringing / (np.abs(ringing).max() + 1e-9) * decibels(rng, -15, 0)
     return knocks
