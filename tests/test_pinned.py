@@ -9,7 +9,7 @@ from smsaf_tf.cli.main import main
 from smsaf_tf.evaluation import metrics
 from smsaf_tf.evaluation.live import cancel_live
 from smsaf_tf.runtime.hop_runner import interpreter_class
-from smsaf_tf.runtime.model_file import load_model, shipped_names
+from smsaf_tf.runtime.model_file import load_model, product_names
 
 pytest.importorskip("tflite_runtime", reason="needs the pinned environment; run .ci/pinned")
 
@@ -23,7 +23,7 @@ def test_the_interpreter_is_tflite_runtime():
     assert interpreter_class().__module__.startswith("tflite_runtime")
 
 
-@pytest.mark.parametrize("name", shipped_names())
+@pytest.mark.parametrize("name", product_names())
 def test_a_shipped_model_does_its_job(name):
     mic, far = echo(4)
     if load_model(name).task == "aec":
@@ -32,6 +32,15 @@ def test_a_shipped_model_does_its_job(name):
         noise = 0.05 * np.random.default_rng(1).standard_normal((len(mic), 4))
         out = Beamformer(4, name).process(noise)
         assert out.any() and metrics.erle(noise[-16000:, 0], out[-16000:]) > 3
+
+
+def test_the_papers_models_do_theirs():
+    mic, far = echo(4)
+    assert metrics.erle(mic[-16000:], cancel_live(EchoCanceller("paper-aec"), mic, far)[-16000:]) > 6
+    beamformer, noise = Beamformer(6, "paper-gsc"), 0.05 * np.random.default_rng(1).standard_normal((len(far), 6))
+    beamformer.steer(np.ones((6, 513), complex))
+    out = beamformer.process(far[:, None] + noise)[beamformer.latency :]
+    assert metrics.si_sdr(far[: len(out)], out) > 3
 
 
 def test_the_shipped_canceller_is_fine_tuned_exported_and_run(voices, tmp_path):

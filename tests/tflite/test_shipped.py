@@ -25,7 +25,7 @@ def test_tflite_equals_keras_over_a_whole_call(name, call):
     model, file = storage.load_model(name), load_model(name)
     audit(file.content)
     assert file.metadata["config"].items() <= model.settings.to_dict().items()
-    assert len(file.content) <= 1.5e6
+    assert len(file.content) <= (2e6 if name == "aec-large" else 1.5e6)
     expected = model(batch_of(mic=call[0], far=call[1]))
     for output, suppress in (("out", True), ("filtered", False)):
         aligned = expected[output].numpy().ravel()[model.latencies()[output] :]

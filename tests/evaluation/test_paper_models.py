@@ -1,0 +1,33 @@
+"""The shipped models of the paper's own rule, against classical rules that were tuned on the same recipe."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from smsaf_tf.cli.main import main
+from smsaf_tf.flagfiles import read_flagfile
+from smsaf_tf.models.storage import load_model
+from tests.conftest import ROOT
+
+
+@pytest.mark.parametrize(("name", "row"), [("paper-aec", "aec_m_s_pu"), ("paper-gsc", "gsc_s_s_pu")])
+def test_the_architecture_is_the_papers(name, row):
+    assert load_model(name).settings == read_flagfile(ROOT / f"configs/paper/{row}.flags")[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "opponent", "recipe", "score", "lead_db"),
+    [
+        ("paper-aec", "paper/aec_kalman_pu", "aec_challenge", "true_erle", 0),
+        ("paper-aec", "baselines/kalman_pu_loud", "aec_challenge_loud", "true_erle", 0),
+        ("paper-gsc", "paper/gsc_rls_pu", "chime3", "si_sdr", 0),
+    ],
+)
+def test_its_lead_over_a_classical_rule_holds(shared_audio, tmp_path, name, opponent, recipe, score, lead_db):
+    data = [f"--speech_dir={shared_audio}/speech", f"--noise_dir={shared_audio}/noise", f"--recipe={recipe}"]
+    models = f"--model={name},{ROOT}/configs/{opponent}.flags"
+    assert main(["evaluate", models, *data, "--clips=8", "--noperceptual", f"--out_dir={tmp_path}"]) == 0
+    with (tmp_path / "scores.csv").open() as file:
+        _, ours, theirs = np.reshape([float(row[score]) for row in csv.DictReader(file)], (-1, 3)).T
+    assert np.mean(ours - theirs) > lead_db
