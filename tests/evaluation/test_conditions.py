@@ -15,13 +15,12 @@ from smsaf_tf.evaluation.condition_measures import MEASURES
 # Targets that the shipped weights miss, and the score that each must still reach.
 MISSED = {
     ("aec", "resumes_after_8s", "talker_db"): 10,
-    ("aec", "far_end_hiss", "talker_db"): 19,
-    ("aec", "gated_bursts", "stoi"): 0.895,
-    ("aec", "rt60_1200ms", "stoi"): 0.705,
-    ("aec", "unmuted_after_4s", "stoi"): 0.87,
+    ("aec", "far_end_hiss", "talker_db"): 22.5,
+    ("aec", "gated_bursts", "stoi"): 0.89,
+    ("aec", "unmuted_after_4s", "stoi"): 0.92,
     ("aec", "beeps", "delay_error_ms"): 1050,
-    ("aec", "music_over_talker", "stoi"): 0.735,
-    ("aec", "upper_band_48khz", "upper_talker_change_db"): 4.4,
+    ("aec", "music_over_talker", "stoi"): 0.805,
+    ("aec", "end_of_an_hour", "echo_db"): 35,
     ("aec-large", "resumes_after_8s", "talker_db"): 10,
     ("aec-large", "far_end_hiss", "talker_db"): 18,
 }

@@ -22,10 +22,10 @@ def cancelled(clips, talk, *canceller):
 @pytest.mark.parametrize(
     ("model", "suppress", "echo", "degradation", "erle_db"),
     [
-        ("aec", True, 4.3, 3.9, 40),
+        ("aec", True, 4.45, 4.0, 40),
         ("aec", False, 4.0, 3.8, 20),
         ("aec-small", True, 4.1, 3.6, 40),
-        ("aec-large", True, 4.3, 3.9, 40),
+        ("aec-large", True, 4.45, 4.0, 40),
     ],
 )
 def test_the_echo_goes_and_the_talker_stays(clips, model, suppress, echo, degradation, erle_db):
