@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import soundfile
+from scipy import signal
 
 from smsaf_tf import EchoCanceller
 from smsaf_tf.data.corpora import find_recordings
@@ -40,5 +42,13 @@ def test_the_echo_goes_and_the_talker_stays(clips, model, suppress, echo, degrad
 @pytest.mark.parametrize("model", ["aec", "aec-large"])
 def test_a_talker_alone_sounds_no_worse(clips, model):
     ((clip, out),) = cancelled(clips, "near", model)
-    before, after = (metrics.aecmos(clip.far, clip.mic, signal, "near")[1] for signal in (clip.mic, out))
+    before, after = (metrics.aecmos(clip.far, clip.mic, sound, "near")[1] for sound in (clip.mic, out))
     assert after >= before
+
+
+def test_a_very_loud_echo_falls_above_8_khz_too(shared_audio):
+    paths = (next(shared_audio.glob(f"devices/QFkrZZ*_{name}.flac")) for name in ("mic", "lpb"))
+    mic, far = (soundfile.read(path, 8 * 48000, dtype="float32")[0] for path in paths)
+    out = cancel_live(EchoCanceller("aec", 48000), mic, far)
+    highs = signal.butter(8, 8000, "highpass", fs=48000, output="sos")
+    assert metrics.erle(signal.sosfilt(highs, mic), signal.sosfilt(highs, out)) > 15

@@ -7,11 +7,12 @@ from scipy import fft, signal
 
 from smsaf_tf.data.corpora.recordings import SPLITS
 from smsaf_tf.data.simulation.sources import Folders, Source
-from smsaf_tf.data.simulation.transforms import at_unit_level, decibels, log_uniform, pick, switching
+from smsaf_tf.data.simulation.transforms import active_level, at_unit_level, decibels, log_uniform, pick, switching
 
 RATE = 48000
 KINDS = {"double": 0.65, "far": 0.13, "near": 0.08, "headset": 0.14}
 MUSIC_SHARE = 0.2
+LOUD_SHARE = 0.35  # Of scenes. Clipping fills the upper band with an echo that the reference does not show.
 _KNOTS_HERTZ = (0, 150, 1000, 4000, 7000, 10000, 14000, 24000)
 
 
@@ -45,9 +46,13 @@ class FullbandScenes:
         near = _heard(rng, self._turns(rng, self._speech))
         echo, near = echo * np.float32(kind != "headset"), near * np.float32(kind != "far")
         gain = decibels(rng, -45, -22)
+        if rng.random() < LOUD_SHARE:
+            gain = decibels(rng, -20, 0) / active_level(echo + near)
         noise, far_noise = (decibels(rng, -75, -35) * rng.standard_normal(self._samples, np.float32) for _ in range(2))
-        far = np.clip(decibels(rng, -36, -16) * (far + far_noise * np.float32(rng.random() < 0.5)), -1, 1)
-        return FullbandScene(np.clip(gain * (echo + near + noise), -1, 1), far, gain * echo, gain * near)
+        far = np.clip(decibels(rng, -36, -10) * (far + far_noise * np.float32(rng.random() < 0.5)), -1, 1)
+        mic = echo + near + noise
+        gains = gain / np.maximum(np.abs(gain * mic), 1)  # Where the microphone clips, each part keeps its share.
+        return FullbandScene(gains * mic, far, gains * echo, gains * near)
 
     def _turns(self, rng: np.random.Generator, source: Source) -> np.ndarray:
         sound = source(rng, self._samples)
