@@ -118,6 +118,7 @@ class ModelConfig(Settings):
     gate_units: int = setting(0, "Units of a gate, which is a suppressor with one gain and no latency.", most=512)
     upper_units: int = setting(0, "Units for the gains above 8 kHz. With them, export adds a 48 kHz graph.", most=256)
     sharpening: float = setting(0.0, "How far, up to 1, the envelope suppressor's gains move to their squares.", most=1)
+    suppressor_close_units: int = setting(0, "Units of a third, larger pass, which also reads single bins.", most=2048)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -132,6 +133,8 @@ class ModelConfig(Settings):
             raise SmsafError("--suppressor_band_units needs --tracker_units, --suppressor_units and two --blocks")
         if self.suppressor_deep_units and not self.suppressor_band_units:
             raise SmsafError("--suppressor_deep_units needs --suppressor_band_units")
+        if self.suppressor_close_units and (not self.suppressor_deep_units or self.suppressor_bands % 3):
+            raise SmsafError("--suppressor_close_units needs --suppressor_deep_units, and bands that 3 divides")
         if self.gate_units and self.suppressor_units:
             raise SmsafError("--gate_units and --suppressor_units exclude each other")
         for name in ("suppressor_units", "gate_units", "upper_units"):
@@ -147,8 +150,10 @@ class ModelConfig(Settings):
             dropped += ["suppressor_band_units", "gate_units"]
         if wanted["overlap"] == "add":
             dropped += ["gate_units", "upper_units"]
-        if "suppressor_band_units" in dropped and "suppressor_band_units" not in given:
+        if not given.get("suppressor_band_units", "suppressor_band_units" not in dropped):
             dropped += ["suppressor_deep_units"]
+        if not given.get("suppressor_deep_units", "suppressor_deep_units" not in dropped):
+            dropped += ["suppressor_close_units"]
         return dataclasses.replace(self, **{**dict.fromkeys(dropped, 0), **given})
 
 
@@ -161,6 +166,7 @@ def parse_steps(steps: str) -> tuple[int, bool]:
 
 
 OWN_RECIPE = "varied"
+OPTIMIZERS = ("adam", "soap", "soap_relative")
 
 
 def recipe_setting() -> Any:
@@ -192,7 +198,11 @@ class TrainConfig(Settings):
     min_hops: int = setting(16, "The shortest stretch of truncated backpropagation.", least=2)
     max_hops: int = setting(32, "The longest stretch.", least=2)
     scene_seconds: float = setting(12.0, "The length of a simulated scene.", least=1, most=600)
-    optimizer: str = setting("adam", "The paper's, or one that learns more from each step.", ("adam", "soap"))
+    optimizer: str = setting(
+        "adam",
+        "The paper's, or one that learns more from each step; in _relative, large weights take larger steps.",
+        OPTIMIZERS,
+    )
     learning_rate: float = setting(3e-3, "The optimiser's highest rate.")
     beta_2: float = setting(0.99, "The optimiser's second forgetting factor.", most=0.999999)
     clip_norm: float = setting(1.0, "The largest norm of a gradient.", least=1e-9)
@@ -216,8 +226,11 @@ class TrainConfig(Settings):
     leak_weight: float = setting(1.0, "The extra cost of echo that the envelope suppressor passes while nobody talks.")
     removal_weight: float = setting(0.8, "The extra cost of what the envelope suppressor takes from a talker.")
     recipe: str = recipe_setting()
-    replays: int = setting(8, "How often the envelope suppressor is trained on each scene.", least=1)
+    replays: int = setting(8, "How often the envelope suppressor, or a slice, is trained on each scene.", least=1)
     replay_scenes: int = setting(400, "The scenes that are kept for that, at 0.55 MB for each second.", least=1)
+    slice_bins: int = setting(0, "Train the rule on slices of so many bins, which is much faster; 0 for all bins.")
+    loss_floor: float = setting(0.0, "Errors below this share of a scene's echo, or of its speech, count for little.")
+    feedback_gradient: bool = setting(False, "Backpropagate through the direct head's or NKF's features too.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -30,6 +30,11 @@ def as_matrices() -> Iterator[None]:
         _AS_MATRICES.reset(token)
 
 
+def for_tflite() -> bool:
+    """Whether this is being traced inside `as_matrices`, as export does."""
+    return _AS_MATRICES.get()
+
+
 @dataclasses.dataclass(frozen=True)
 class Fourier:
     """A transform of `size` samples, a multiple of 64.

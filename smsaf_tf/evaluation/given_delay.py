@@ -17,8 +17,7 @@ def with_delay(clip: Clip) -> Clip:
     if not isinstance(clip, EchoClip) or clip.delay is not None or clip.talk == "near":
         return clip
     mic, far = (resampled([signal], SAMPLE_RATE, alignment.RATE) for signal in (clip.mic, clip.far))
-    whole = mic.read(len(clip.mic))
-    echo = alignment.find_echo(np.split(whole, range(alignment.SEGMENT, len(whole), alignment.SEGMENT)), far)
+    echo = alignment.find_echo(mic.pieces(alignment.SEGMENT), far)
     if echo is None:
         warnings.warn(f"found no delay to give for {clip.name}; its reference stays as it is", stacklevel=2)
         return clip

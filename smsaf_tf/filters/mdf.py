@@ -18,7 +18,7 @@ CONSTRAINT_MARGIN = 16  # Samples over which the constraint fades, so that a sli
 
 
 class Frame(NamedTuple):
-    mic: tf.Tensor  # [batch, hop]
+    mic: tf.Tensor | None  # [batch, hop]
     desired: Complex  # [batch, 1, bins]
     regressors: Complex  # [batch, blocks, bins], newest first.
     hearing: tf.Tensor | None = None  # [batch, 1]: zero while the microphone is muted.
@@ -87,7 +87,7 @@ class MDFilter(Filter):
     def begin(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Frame, Complex, State]:
         mic, far, state = inputs["mic"], inputs["far"], dict(state)
         newest = self._fourier.forward(tf.expand_dims(tf.concat([state["far_hop"], far], -1), 1))
-        regressors = pairs.concat([newest, Complex.read(state, "far").map(lambda part: part[:, :-1])], 1)
+        regressors = _with_newest(newest, state)
         state |= {**regressors.named("far"), "far_hop": far}
         window = mic
         if self.overlap == "add":
@@ -138,3 +138,37 @@ class MDFilter(Filter):
         index = np.arange(self.hop)
         fade = np.minimum(1, np.minimum(index, self.hop - index) / CONSTRAINT_MARGIN).astype(np.float32)
         return self._fourier.forward(self._fourier.inverse(weights, self.hop) * fade)
+
+
+@serializable
+class SpectralMDFilter(Filter):
+    """`MDFilter` with overlap-add and no constraint, between its transforms. It takes any run of bins.
+
+    The inputs are the pairs `mic` and `far`, each `[batch, 1, bins]`, and the output is the error's spectrum.
+    """
+
+    def __init__(self, blocks: int = 8, bins: int = 257, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.blocks = self.taps = blocks
+        self.bins = bins
+
+    def state_shapes(self) -> Shapes:
+        return {**pair_shapes("weights", self.taps, self.bins), **pair_shapes("far", self.taps, self.bins)}
+
+    def begin(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Frame, Complex, State]:
+        regressors = _with_newest(Complex.read(inputs, "far"), state)
+        frame = Frame(None, Complex.read(inputs, "mic"), regressors)
+        return frame, Complex.read(state, "weights"), regressors.named("far")
+
+    def apply(self, frame: Frame, weights: Complex) -> Response:
+        estimate = (weights * frame.regressors).sum(1)
+        error = frame.desired - estimate
+        return Response(Observation(frame.regressors, weights, frame.desired, estimate, error), error)
+
+    def finish(self, output: Complex, before: Complex, after: Complex, state: State) -> tuple[Complex, State]:
+        return output, {**state, **after.named("weights")}
+
+
+def _with_newest(newest: Complex, state: State) -> Complex:
+    """The regressors: a new block of the far end, then all but the oldest of the last ones."""
+    return pairs.concat([newest, Complex.read(state, "far").map(lambda part: part[:, :-1])], 1)

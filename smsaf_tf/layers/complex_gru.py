@@ -5,6 +5,7 @@ from typing import Any
 
 import tensorflow as tf
 
+from smsaf_tf.dsp.fourier import for_tflite
 from smsaf_tf.layers.base import Layer, Shape, serializable
 from smsaf_tf.layers.complex_dense import add_complex_bias, add_complex_kernel, affine, block_matrix, complex_channels
 
@@ -36,11 +37,7 @@ class ComplexGRUCell(Layer):
         joined = tf.concat([inputs, hidden], -1)
         gate_matrix = tf.add(*tf.split(self._matrix(self.gate_kernel), 2, axis=1))  # Re a + Im a is one real product.
         gate_bias = tf.reduce_sum(self.gate_bias, 0)
-        # A gate serves both parts. Computing it twice costs less than splitting and broadcasting it.
-        update, reset = (
-            tf.sigmoid(affine(joined, tf.tile(matrix, [1, 2]), tf.tile(bias, [2])))
-            for matrix, bias in zip(tf.split(gate_matrix, 2, axis=1), tf.split(gate_bias, 2), strict=True)
-        )
+        update, reset = _gates(joined, gate_matrix, gate_bias)
         candidate = tf.tanh(affine(tf.concat([inputs, reset * hidden], -1), self._matrix(self.kernel), self.bias))
         hidden = hidden + update * (candidate - hidden)
         return hidden, [hidden]
@@ -48,3 +45,11 @@ class ComplexGRUCell(Layer):
     def _matrix(self, kernel: tf.Tensor) -> tf.Tensor:
         """The real matrix for inputs laid out as (Re x, Im x, Re h, Im h)."""
         return tf.concat([block_matrix(rows) for rows in tf.split(kernel, [self._channels, self.units], axis=1)], 0)
+
+
+def _gates(inputs: tf.Tensor, matrix: tf.Tensor, bias: tf.Tensor) -> list[tf.Tensor]:
+    """The update and reset gates, each once for the real parts and again for the imaginary ones."""
+    if for_tflite():  # There, computing a gate twice costs less than splitting and copying it.
+        halves = zip(tf.split(matrix, 2, axis=1), tf.split(bias, 2), strict=True)
+        return [tf.sigmoid(affine(inputs, tf.tile(half, [1, 2]), tf.tile(offset, [2]))) for half, offset in halves]
+    return [tf.concat([gate, gate], -1) for gate in tf.split(tf.sigmoid(affine(inputs, matrix, bias)), 2, axis=-1)]

@@ -110,8 +110,11 @@ class BandSpreading(Layer):
         self.kernel = add_complex_kernel(self, "kernel", channels, outputs, fans)
         self.bias = add_complex_bias(self, "bias", self.units)
 
-    def call(self, inputs: tf.Tensor, scale: float = 1.0, offset: Any = 0.0) -> tf.Tensor:
-        """Returns `scale`·convolution + `offset`, a constant for each channel; both fold into the weights."""
+    def call(self, inputs: tf.Tensor, scale: float = 1.0, offset: Any = 0.0, bins: int = 0) -> tf.Tensor:
+        """Returns `scale`·convolution + `offset`, a constant for each channel; both fold into the weights.
+
+        `bins` is their number, if the inputs are the bands of fewer than this layer was made for.
+        """
         channels = self.compute_output_shape(inputs.shape)[-1]
         spans, width = -(-self.kernel_size // self.stride), self.stride * channels
         if self.real_outputs:
@@ -128,7 +131,7 @@ class BandSpreading(Layer):
         if self.kernel_size == 1:
             return groups
         lead = self.kernel_size - self.stride
-        return tf.reshape(groups, [-1, bands * self.stride, channels])[:, lead : lead + self.bins]
+        return tf.reshape(groups, [-1, bands * self.stride, channels])[:, lead : lead + (bins or self.bins)]
 
     def compute_output_shape(self, input_shape: Shape) -> Shape:
         return (input_shape[0], self.bins, self.units if self.real_outputs else 2 * self.units)

@@ -35,6 +35,6 @@ class DirectHead(LearnedRule):
         else:
             gradient = (seen.error * -2.0).times_conj(seen.regressors)
             chosen = [gradient, seen.regressors, seen.desired, seen.error, seen.estimate]
-        features = pairs.log_compress(pairs.concat(chosen, 1)).map(tf.stop_gradient)
+        features = pairs.log_compress(pairs.concat(chosen, 1)).map(self.observed)
         change, state = self.network(list(features), state, OUTPUT_SCALE)
         return seen.weights + Complex(*tf.split(change, 2, axis=1)), state

@@ -48,9 +48,10 @@ class LearnedRule(Rule):
     ) -> tuple[tf.Tensor, State]:
         """Features `[batch, any, bins]` -> `scale`·outputs + `offset`, as `[batch, outputs, bins]`."""
         encoded = self.encode(swap_last(tf.concat(features, 1)))
+        bins = features[0].shape[-1]
         first, _ = self.first.call(encoded, [state["first"]])
         second, _ = self.second.call(self.between(first), [state["second"]])
-        outputs = self.spreading.call(second, scale, offset)
+        outputs = self.spreading.call(second, scale, offset, bins)
         return swap_last(outputs), {"first": first, "second": second}
 
     def encode(self, features: tf.Tensor) -> tf.Tensor:

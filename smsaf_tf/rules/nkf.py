@@ -53,7 +53,7 @@ class NKF(Rule):
     def network(self, seen: Observation, state: State) -> tuple[Complex, tf.Tensor]:
         """The outputs, `[batch, taps, bins]`, and the GRU's new state."""
         features = pairs.log_compress(pairs.concat([seen.regressors, seen.error, Complex.read(state, "change")], 1))
-        encoded = self.first.call(swap_last(tf.stop_gradient(tf.concat(list(features), 1))))
+        encoded = self.first.call(swap_last(self.observed(tf.concat(list(features), 1))))
         hidden, _ = self.cell.call(tf.nn.leaky_relu(encoded, NEGATIVE_SLOPE), [state["hidden"]])
         outputs = swap_last(self.gain.call(tf.nn.leaky_relu(self.second.call(hidden), NEGATIVE_SLOPE)))
         return Complex(*tf.split(outputs, 2, axis=1)), hidden

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from smsaf_tf.config import ModelConfig, Settings, TrainConfig, recipe_setting, setting
+from smsaf_tf.config import OPTIMIZERS, ModelConfig, Settings, TrainConfig, recipe_setting, setting
 from smsaf_tf.data.simulation.scene_config import SceneConfig
 from smsaf_tf.errors import SmsafError
 
@@ -20,13 +20,16 @@ class StudyConfig(Settings):
     noise_dir: str | None = setting(None, "Any folder of noise, likewise. Without it all noise is synthetic.")
     train_steps: int = setting(2000, "Steps for each model. The default takes one core about three hours.", least=1)
     batch_size: int = setting(8, "Streams in a batch.", least=1)
-    optimizer: str = setting("soap", "The paper's is Adam, which needs more steps.", ("adam", "soap"))
+    optimizer: str = setting("soap", "The paper's is Adam, which needs more steps.", OPTIMIZERS)
     valid_scenes: int = setting(16, "Scenes on which classical rules are tuned, and others validated.", least=1)
     test_scenes: int = setting(40, "Scenes on which every model is scored.", least=2)
     perceptual: bool = setting(True, "Take AECMOS and STOI, which are slow.")
     seed: int = setting(0, "Seeds the first weights and the training scenes.", most=2**31 - 1)
     recipe: str = recipe_setting()
     validations: int = setting(1, "Validations of each model as it trains: the points of compute.png.", least=1)
+    slice_bins: int = setting(0, "As for `smsaf train`. Only the models with overlap-add can be trained so.")
+    loss_floor: float = setting(0.0, "As for `smsaf train`.")
+    feedback_gradient: bool = setting(False, "As for `smsaf train`.")
 
     def training(self, loss: str) -> TrainConfig:
         """The weights that validate best are scored. With one validation those are the last, and one scene does."""
@@ -46,6 +49,9 @@ class StudyConfig(Settings):
             epoch_steps=-(-self.train_steps // self.validations),
             valid_scenes=self.valid_scenes if self.validations > 1 else 1,
             seed=self.seed,
+            slice_bins=self.slice_bins,
+            loss_floor=self.loss_floor,
+            feedback_gradient=self.feedback_gradient,
         )
 
     def tuning(self) -> TrainConfig:

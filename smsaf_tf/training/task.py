@@ -27,14 +27,18 @@ class Task:
     Attributes:
         carry_over: The chance that a stream keeps its state into its next scene. That teaches a model to recover from
             anything, and to run for longer than a scene lasts.
+        judge: The task that validates the model: by default this one.
+        share_of_hop: Of the model's work in a hop, what a hop of training does.
     """
 
     carry_over = 0.0
+    share_of_hop = 1.0
 
     def __init__(self, model: StreamingModel, config: TrainConfig) -> None:
         self.model = model
         self.config = config
         self.min_hops = config.min_hops
+        self.judge = self
 
     def clips(self, split: str) -> Callable[[int], Any]:
         """Gives the task's kind of clip by its number: recorded with `data_dir`, and otherwise simulated."""

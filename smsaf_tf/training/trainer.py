@@ -22,6 +22,7 @@ from smsaf_tf.training.distribute import Cluster
 from smsaf_tf.training.heartbeat import heartbeat, say
 from smsaf_tf.training.run_folder import RunFolder
 from smsaf_tf.training.schedule import Progress
+from smsaf_tf.training.slice_task import SliceTask
 from smsaf_tf.training.streams import Streams
 from smsaf_tf.training.stretch import Learner
 from smsaf_tf.training.task import Task, scene_errors
@@ -55,6 +56,9 @@ def _train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder, cl
     with cluster.strategy.scope():
         model = build_model(model_config)
         task = TASKS[model_config.task](model, config)
+        model.adaptive.rule.feedback = config.feedback_gradient
+        if config.slice_bins:
+            task = SliceTask(task)
         if not task.variables():
             raise SmsafError(f"--rule={model_config.rule} has no weights to train; `smsaf tune` finds its settings")
         learner = Learner(task, cluster)
@@ -70,7 +74,7 @@ def _train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder, cl
 
     say(f"Device: {describe_devices(cluster.replicas)}")
     with heartbeat(lambda: "preparing the validation scenes"):  # Bad data fails here, before anything is written.
-        validation, scenes = Validation(task), task.scenes("train", progress.scenes)
+        validation, scenes = Validation(task.judge), task.scenes("train", progress.scenes)
     with folder.claimed() if cluster.is_chief else contextlib.nullcontext():
         if cluster.is_chief:
             folder.write_configs(model_config, config)
@@ -173,7 +177,8 @@ class _Run:
             frames, seconds, waited = np.sum(self._paces[1:] or self._paces, axis=0)  # The first step compiles.
             speed = {"frames_per_second": frames / seconds, "share_waiting_for_data": round(waited / seconds, 3)}
         self._log("valid", scores)
-        self._log("train", {**speed, "frames": progress.frames, "minutes": progress.seconds / 60})
+        whole_frames = progress.frames * self._task.share_of_hop
+        self._log("train", {**speed, "frames": whole_frames, "minutes": progress.seconds / 60})
         figures = ", ".join(f"{name} {value:.5g}" for name, value in {**scores, **speed}.items())
         notes = f", {progress.skipped} steps skipped as not finite" * bool(progress.skipped) + " (best)" * best
         say(f"step {progress.steps}, {progress.seconds / 60:.1f} min: {figures}{notes}")

@@ -11,6 +11,7 @@ from smsaf_tf.data.simulation.transforms import (
     Fault,
     active_level,
     at_unit_level,
+    clipping_gains,
     decibels,
     log_uniform,
     smooth_field,
@@ -85,7 +86,7 @@ def overload(rng: np.random.Generator, capture: Capture) -> Capture:
     """The microphone clips. The talker and the noise keep their share of each sample."""
     gain = decibels(rng, 0, 12) / (np.abs(capture.mic).max() + 1e-9)
     loud = np.abs(capture.scaled(gain).mic) + 1e-9
-    return capture.scaled((np.minimum(loud, 1) if rng.random() < 0.6 else np.tanh(loud)) / loud)
+    return capture.scaled(clipping_gains(loud) if rng.random() < 0.6 else np.tanh(loud) / loud)
 
 
 def swamp(rng: np.random.Generator, capture: Capture) -> Capture:
@@ -107,7 +108,7 @@ def swamp(rng: np.random.Generator, capture: Capture) -> Capture:
     noise = equalised(rng, rng.standard_normal(len(echo), np.float32), ripple_db=5, tilt_db=rng.uniform(-5, 0))
     capture.scaled(1 / (1 + np.float32(rng.uniform(0, 3)) * excess))
     capture.echo += excess * at_unit_level(noise) * level * decibels(rng, -10, 6)
-    return capture.scaled(1 / np.maximum(np.abs(capture.mic), 1))
+    return capture.scaled(clipping_gains(capture.mic))
 
 
 def mute(rng: np.random.Generator, capture: Capture) -> Capture:

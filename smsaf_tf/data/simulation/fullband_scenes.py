@@ -7,7 +7,15 @@ from scipy import fft, signal
 
 from smsaf_tf.data.corpora.recordings import SPLITS
 from smsaf_tf.data.simulation.sources import Folders, Source
-from smsaf_tf.data.simulation.transforms import active_level, at_unit_level, decibels, log_uniform, pick, switching
+from smsaf_tf.data.simulation.transforms import (
+    active_level,
+    at_unit_level,
+    clipping_gains,
+    decibels,
+    log_uniform,
+    pick,
+    switching,
+)
 
 RATE = 48000
 KINDS = {"double": 0.65, "far": 0.13, "near": 0.08, "headset": 0.14}
@@ -51,7 +59,7 @@ class FullbandScenes:
         noise, far_noise = (decibels(rng, -75, -35) * rng.standard_normal(self._samples, np.float32) for _ in range(2))
         far = np.clip(decibels(rng, -36, -10) * (far + far_noise * np.float32(rng.random() < 0.5)), -1, 1)
         mic = echo + near + noise
-        gains = gain / np.maximum(np.abs(gain * mic), 1)  # Where the microphone clips, each part keeps its share.
+        gains = gain * clipping_gains(gain * mic)
         return FullbandScene(gains * mic, far, gains * echo, gains * near)
 
     def _turns(self, rng: np.random.Generator, source: Source) -> np.ndarray:

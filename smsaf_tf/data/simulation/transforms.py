@@ -101,3 +101,8 @@ def switching(rng: np.random.Generator, samples: int, on: tuple[float, float], o
         values += [value, value]
         value = 1 - value
     return np.interp(np.arange(samples), times[:-1], values).astype(np.float32)
+
+
+def clipping_gains(mic: np.ndarray) -> np.ndarray:
+    """For each sample, what clips it at full scale. Applied to each part of the sound, it leaves them their shares."""
+    return 1 / np.maximum(np.abs(mic), 1)

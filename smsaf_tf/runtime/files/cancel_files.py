@@ -72,8 +72,7 @@ def _survey(mic: Track, far: Track, mic_at: Callable[[int], Signal], far_at: Cal
 
     def segments() -> Iterator[np.ndarray]:
         nonlocal samples
-        signal = mic_at(alignment.RATE)
-        while len(segment := signal.read(alignment.SEGMENT)):
+        for segment in mic_at(alignment.RATE).pieces(alignment.SEGMENT):
             samples += len(segment)
             yield segment
 

@@ -37,6 +37,11 @@ class Signal:
         missing = count - len(piece)
         return np.concatenate([piece, np.zeros((missing, *piece.shape[1:]), np.float32)]) if missing else piece
 
+    def pieces(self, count: int) -> Iterator[np.ndarray]:
+        """All that is left, `count` samples at a time. The last piece may be shorter."""
+        while len(piece := self.read(count)):
+            yield piece
+
     def shift(self, count: int) -> "Signal":
         """Delays what is still to be read by `count` samples, or advances it if that is negative."""
         self.read(max(-count, 0))
