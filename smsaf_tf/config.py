@@ -166,7 +166,6 @@ def parse_steps(steps: str) -> tuple[int, bool]:
 
 
 OWN_RECIPE = "varied"
-OPTIMIZERS = ("adam", "soap", "soap_relative")
 
 
 def recipe_setting() -> Any:
@@ -198,11 +197,7 @@ class TrainConfig(Settings):
     min_hops: int = setting(16, "The shortest stretch of truncated backpropagation.", least=2)
     max_hops: int = setting(32, "The longest stretch.", least=2)
     scene_seconds: float = setting(12.0, "The length of a simulated scene.", least=1, most=600)
-    optimizer: str = setting(
-        "adam",
-        "The paper's, or one that learns more from each step; in _relative, large weights take larger steps.",
-        OPTIMIZERS,
-    )
+    optimizer: str = setting("adam", "The paper's, or one that learns more from each step.", ("adam", "soap"))
     learning_rate: float = setting(3e-3, "The optimiser's highest rate.")
     beta_2: float = setting(0.99, "The optimiser's second forgetting factor.", most=0.999999)
     clip_norm: float = setting(1.0, "The largest norm of a gradient.", least=1e-9)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from smsaf_tf.config import OPTIMIZERS, ModelConfig, Settings, TrainConfig, recipe_setting, setting
+from smsaf_tf.config import ModelConfig, Settings, TrainConfig, recipe_setting, setting
 from smsaf_tf.data.simulation.scene_config import SceneConfig
 from smsaf_tf.errors import SmsafError
 
@@ -20,7 +20,7 @@ class StudyConfig(Settings):
     noise_dir: str | None = setting(None, "Any folder of noise, likewise. Without it all noise is synthetic.")
     train_steps: int = setting(2000, "Steps for each model. The default takes one core about three hours.", least=1)
     batch_size: int = setting(8, "Streams in a batch.", least=1)
-    optimizer: str = setting("soap", "The paper's is Adam, which needs more steps.", OPTIMIZERS)
+    optimizer: str = setting("soap", "The paper's is Adam, which needs more steps.", ("adam", "soap"))
     valid_scenes: int = setting(16, "Scenes on which classical rules are tuned, and others validated.", least=1)
     test_scenes: int = setting(40, "Scenes on which every model is scored.", least=2)
     perceptual: bool = setting(True, "Take AECMOS and STOI, which are slow.")

@@ -55,7 +55,7 @@ class SliceTask(Task):
 
         def slices(number: int) -> Scene:
             spectra = self.spectra(clips(number))
-            starts = self.starts(spectra["measure"], np.random.default_rng([self.config.seed, number]))
+            starts = self.starts(spectra["mic" if self._echo else "mics"], np.random.default_rng([self.config.seed, number]))
             cuts = [self.cut(spectra, start) for start in starts]
             return {name: np.stack([cut[name] for cut in cuts]) for name in cuts[0]}
 
@@ -84,9 +84,9 @@ class SliceTask(Task):
             scene |= {f"{name}_re": spectrum.real, f"{name}_im": spectrum.imag}
         return scene
 
-    def starts(self, measure: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Each slice is about a bin that is drawn by its amplitude."""
-        amplitudes = np.sqrt(np.mean(np.abs(measure) ** 2, (0, 1), np.float64)) + 1e-9
+    def starts(self, heard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each slice is about a bin that is drawn by its amplitude in the spectra that are `heard`."""
+        amplitudes = np.sqrt(np.mean(np.abs(heard) ** 2, (0, 1), np.float64)) + 1e-9
         centres = rng.choice(len(amplitudes), self.config.replays, p=amplitudes / amplitudes.sum())
         starts = np.clip(centres - self._bins // 2, 0, len(amplitudes) - self._bins)
         return starts // self._spacing * self._spacing

@@ -9,23 +9,18 @@ import tensorflow as tf
 
 BETA_1 = 0.9
 REFRESH_STEPS = 10  # From one computation of the bases to the next.
-USUAL_SIZE, MOST_GROWTH = 0.15, 10.0
 
 
 class Soap(keras.optimizers.Optimizer):
     """Correlated features slow Adam down; this undoes the correlation. Call `refresh` after each update.
 
-    A weight is read as a matrix with its last axis as the columns, so a vector is one row. With `relative`, a
-    weight whose root mean square has outgrown `USUAL_SIZE` takes steps that are larger in proportion.
+    A weight is read as a matrix with its last axis as the columns, so a vector is one row.
     """
 
-    def __init__(
-        self, learning_rate: float, beta_2: float = 0.99, epsilon: float = 1e-8, relative: bool = False, **kwargs: Any
-    ) -> None:
+    def __init__(self, learning_rate: float, beta_2: float = 0.99, epsilon: float = 1e-8, **kwargs: Any) -> None:
         super().__init__(learning_rate=learning_rate, **kwargs)
         self.beta_2 = beta_2
         self.epsilon = epsilon
-        self.relative = relative
 
     def build(self, variables: Sequence[keras.Variable]) -> None:
         super().build(variables)
@@ -52,8 +47,6 @@ class Soap(keras.optimizers.Optimizer):
         second = self.beta_2 * variance + (1 - self.beta_2) * tf.square(rotated(gradient))
         change = rotated(first) / (1 - BETA_1**steps) / (tf.sqrt(second / (1 - self.beta_2**steps)) + self.epsilon)
         change = tf.matmul(left @ tf.clip_by_value(change, -1, 1), right, transpose_b=True)
-        if self.relative:
-            change *= tf.clip_by_value(tf.sqrt(tf.reduce_mean(tf.square(variable))) / USUAL_SIZE, 1, MOST_GROWTH)
         self.assign_sub(variable, tf.reshape(learning_rate * change, variable.shape))
         self.assign(mean, first)
         self.assign(variance, second)

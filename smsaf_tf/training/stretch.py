@@ -19,11 +19,8 @@ class Learner:
 
     def __init__(self, task: Task, cluster: Cluster | None = None) -> None:
         self._task, self._variables, self._cluster = task, task.variables(), cluster or Cluster()
-        config = task.config
-        if config.optimizer == "adam":
-            self.optimizer = keras.optimizers.Adam(config.learning_rate, beta_2=config.beta_2, epsilon=1e-8)
-        else:
-            self.optimizer = Soap(config.learning_rate, config.beta_2, relative=config.optimizer == "soap_relative")
+        optimizer = {"adam": keras.optimizers.Adam, "soap": Soap}[task.config.optimizer]
+        self.optimizer = optimizer(task.config.learning_rate, beta_2=task.config.beta_2, epsilon=1e-8)
         self.optimizer.build(self._variables)
         self._cluster.check_batch(task.config.batch_size)
         streams = task.config.batch_size // self._cluster.replicas

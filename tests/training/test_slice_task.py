@@ -105,7 +105,7 @@ def test_a_run_on_slices_saves_a_whole_model(voices, tmp_path):
         "--valid_scenes=1",
         "--max_steps=3",
     ]
-    flags += ["--slice_bins=8", "--loss_floor=0.03", "--feedback_gradient", "--optimizer=soap_relative"]
+    flags += ["--slice_bins=8", "--loss_floor=0.03", "--feedback_gradient", "--optimizer=soap"]
     assert main(["train", *flags, "--batch_size=1", "--max_hops=16"]) == 0
     trained, untrained = load_model(tmp_path), sliced({}, slice_bins=8).model
     assert trained.adaptive.filter.bins == 257

@@ -21,10 +21,3 @@ def error_after_fitting(optimizer):
 
 def test_soap_fits_correlated_features_that_stall_adam():
     assert error_after_fitting(Soap(0.05)) < 0.1 * error_after_fitting(keras.optimizers.Adam(0.05, beta_2=0.99))
-
-
-def test_a_relative_step_grows_with_the_weight():
-    weights = [keras.Variable(np.full((2, 2), size, np.float32)) for size in (0.01, 0.15, 0.6, 100)]
-    before = np.array([weight[0, 0] for weight in weights])
-    Soap(0.01, relative=True).apply([tf.ones((2, 2))] * 4, weights)
-    np.testing.assert_allclose(before - [weight[0, 0] for weight in weights], [0.01, 0.01, 0.04, 0.1], rtol=1e-3)

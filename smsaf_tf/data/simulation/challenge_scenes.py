@@ -37,6 +37,7 @@ class ChallengeScenes:
 
     Args:
         echo_to_far_db: The range of the echo's level over the reference's. It changes nothing else in a scene.
+        skew: Above 1, the low end of that range is the more likely.
     """
 
     def __init__(
@@ -47,10 +48,12 @@ class ChallengeScenes:
         seconds: float = 10.0,
         seed: int = 0,
         echo_to_far_db: tuple[float, float] = ECHO_TO_FAR_DB,
+        skew: float = 1.0,
     ) -> None:
         self._speech = Source(speech_dir, split)
         self._recorded_noise: Draw = Source(noise_dir, split) if noise_dir else coloured_noise
         self._split, self._seed, self._echo_to_far_db = SPLITS.index(split), seed, echo_to_far_db
+        self._skew = skew
         self._samples = round(seconds * SAMPLE_RATE)
 
     def __call__(self, number: int) -> EchoClip:
@@ -63,7 +66,7 @@ class ChallengeScenes:
         near, noise = talker_gain * self._talker(rng), talker_gain * self._noise(rng)
 
         far_gain = _gain(rng, FAR_LEVEL_DB)
-        mic_gain = far_gain * _gain(rng, self._echo_to_far_db)
+        mic_gain = far_gain * _gain(rng, self._echo_to_far_db, self._skew)
         signals = (mic_gain * (echo + near + noise), far_gain * far, mic_gain * echo, mic_gain * near)
         headroom = np.float32(headroom_gain(*signals))  # One gain for both ends, which keeps every ratio.
         return EchoClip(f"double{number}", "double", *(headroom * each for each in signals))
@@ -98,5 +101,6 @@ def echo_path(number: int) -> np.ndarray:
     return room.responses(rng, [room.place(rng, *LOUDSPEAKER_METRES)])[0, 0].copy()
 
 
-def _gain(rng: np.random.Generator, range_db: tuple[float, float]) -> np.float32:
-    return np.float32(10 ** (rng.uniform(*range_db) / 20))
+def _gain(rng: np.random.Generator, range_db: tuple[float, float], skew: float = 1.0) -> np.float32:
+    lowest, highest = range_db
+    return np.float32(10 ** ((lowest + (highest - lowest) * rng.random() ** skew) / 20))

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from smsaf_tf.data.simulation.scene_config import SceneConfig
 
 LOUDEST_ECHO_DB = 10.0
-# A recipe for calls -> the range of the echo's level over the reference's.
+# A recipe for calls -> the range of the echo's level over the reference's, and its skew toward the low end.
 _CALLS = {
-    "aec_challenge": ECHO_TO_FAR_DB,
-    "aec_challenge_loud": (ECHO_TO_FAR_DB[1], LOUDEST_ECHO_DB),
-    "aec_challenge_wide": (ECHO_TO_FAR_DB[0], LOUDEST_ECHO_DB),
+    "aec_challenge": (ECHO_TO_FAR_DB, 1.0),
+    "aec_challenge_loud": ((ECHO_TO_FAR_DB[1], LOUDEST_ECHO_DB), 1.0),
+    "aec_challenge_wide": ((ECHO_TO_FAR_DB[0], LOUDEST_ECHO_DB), 2.5),
 }
 
 
@@ -37,7 +37,7 @@ def recipe_scenes(
     if recipe in _CALLS:
         if config.scene_kind not in (None, "double"):
             raise SmsafError(f"--recipe={recipe} has only double talk; got --scene_kind={config.scene_kind}")
-        return ChallengeScenes(*shared, _CALLS[recipe])
+        return ChallengeScenes(*shared, *_CALLS[recipe])
     if microphones != len(MICROPHONES):
         raise SmsafError(f"--recipe={recipe} needs --microphones={len(MICROPHONES)}; got {microphones}")
     return TabletScenes(*shared, snr_db)
