@@ -118,7 +118,6 @@ class ModelConfig(Settings):
     gate_units: int = setting(0, "Units of a gate, which is a suppressor with one gain and no latency.", most=512)
     upper_units: int = setting(0, "Units for the gains above 8 kHz. With them, export adds a 48 kHz graph.", most=256)
     sharpening: float = setting(0.0, "How far, up to 1, the envelope suppressor's gains move to their squares.", most=1)
-    suppressor_close_units: int = setting(0, "Units of a third, larger pass, which also reads single bins.", most=2048)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,8 +132,6 @@ class ModelConfig(Settings):
             raise SmsafError("--suppressor_band_units needs --tracker_units, --suppressor_units and two --blocks")
         if self.suppressor_deep_units and not self.suppressor_band_units:
             raise SmsafError("--suppressor_deep_units needs --suppressor_band_units")
-        if self.suppressor_close_units and (not self.suppressor_deep_units or self.suppressor_bands % 3):
-            raise SmsafError("--suppressor_close_units needs --suppressor_deep_units, and bands that 3 divides")
         if self.gate_units and self.suppressor_units:
             raise SmsafError("--gate_units and --suppressor_units exclude each other")
         for name in ("suppressor_units", "gate_units", "upper_units"):
@@ -152,8 +149,6 @@ class ModelConfig(Settings):
             dropped += ["gate_units", "upper_units"]
         if not given.get("suppressor_band_units", "suppressor_band_units" not in dropped):
             dropped += ["suppressor_deep_units"]
-        if not given.get("suppressor_deep_units", "suppressor_deep_units" not in dropped):
-            dropped += ["suppressor_close_units"]
         return dataclasses.replace(self, **{**dict.fromkeys(dropped, 0), **given})
 
 

@@ -36,7 +36,7 @@ def _suppressor(settings: ModelConfig) -> suppressor.Suppressor | EnvelopeSuppre
     units, bands = settings.suppressor_units, settings.suppressor_bands
     if settings.suppressor_band_units:
         sizes = units, settings.suppressor_band_units, bands, settings.suppressor_deep_units
-        return EnvelopeSuppressor(*sizes, HOP, settings.sharpening, settings.suppressor_close_units)
+        return EnvelopeSuppressor(*sizes, HOP, settings.sharpening)
     return suppressor.Suppressor(units, bands, HOP) if units else None
 
 

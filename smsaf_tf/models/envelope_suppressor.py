@@ -1,6 +1,6 @@
 """A suppressor that also knows echo by its envelope, where no linear filter explains it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import keras
@@ -8,14 +8,13 @@ import tensorflow as tf
 
 from smsaf_tf.dsp.axes import named_rows, pad_last, swap_last
 from smsaf_tf.dsp.pairs import Complex
-from smsaf_tf.layers.base import Layer, Shapes, State, part, prefixed, serializable
+from smsaf_tf.layers.base import Layer, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
 from smsaf_tf.layers.gated import GatedSequence
-from smsaf_tf.models.close_look import CloseLook
 from smsaf_tf.models.comfort_noise import ComfortNoise
 from smsaf_tf.models.harmonics import HARMONIC_FEATURES
 from smsaf_tf.models.learned_tracker import EVIDENCE
-from smsaf_tf.models.residual_features import FEATURES, FINE_BINS, ROOM, SPECTRA, ResidualFeatures, feature_mixing
+from smsaf_tf.models.residual_features import FEATURES, ROOM, SPECTRA, ResidualFeatures, feature_mixing
 from smsaf_tf.models.second_look import SecondLook
 from smsaf_tf.models.suppressor import LATENCY, synthesise
 
@@ -28,10 +27,6 @@ _HEADROOM = 1.03  # Likewise: it lets a bin's gain reach one.
 class Decision(NamedTuple):
     controls: tf.Tensor  # [..., controls, bands]
     talker: tf.Tensor  # [..., 1]: the log odds that there is a talker to pass.
-    bins: tf.Tensor | None = None  # [..., FINE_BINS]: what a close look adds to the log odds of each bin's gain.
-
-    def map(self, function: Callable[[tf.Tensor], tf.Tensor]) -> "Decision":
-        return Decision(*(None if each is None else function(each) for each in self))
 
 
 @serializable
@@ -42,7 +37,6 @@ class EnvelopeSuppressor(Layer):
     which resolves harmonics; times the probability that anyone talks. It acts on a mix of the filter's output, its
     error before the update and the microphone, so the suppressor can also undo what the filter did to the talker.
     With `deep_units` it also compares harmonics, and a `SecondLook` of so many units corrects its decision.
-    With `close_units` a `CloseLook` does so too.
 
     Training minimises a squared error, so a bin in doubt gets a middling gain, and its echo is heard. `sharpening`
     moves each gain that share of the way to its square. Training leaves it out, or the network would undo it.
@@ -58,7 +52,6 @@ class EnvelopeSuppressor(Layer):
         deep_units: int = 0,
         hop: int = 256,
         sharpening: float = 0.0,
-        close_units: int = 0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -68,8 +61,7 @@ class EnvelopeSuppressor(Layer):
         self.deep_units = deep_units
         self.hop = hop
         self.sharpening = sharpening
-        self.close_units = close_units
-        self.analysis = ResidualFeatures(bands, hop, with_harmonics=deep_units > 0, with_fine=close_units > 0)
+        self.analysis = ResidualFeatures(bands, hop, with_harmonics=deep_units > 0)
         self._comfort = ComfortNoise(self.analysis.bands)
         local = 3 * band_units // 2
         self.local = self.add_weight(shape=(len(FEATURES), local), initializer="he_normal", name="local")
@@ -90,13 +82,11 @@ class EnvelopeSuppressor(Layer):
             self.harmonics = keras.layers.Dense(local, use_bias=False, kernel_initializer="zeros")
             self.harmonics.build((None, len(HARMONIC_FEATURES)))
             self.second = SecondLook(deep_units, bands, units, band_units, known, len(self._controls))
-        self.close = CloseLook(close_units, bands, units, known, len(self._controls)) if close_units else None
         self.built = True
 
     def network_shapes(self) -> Shapes:
         """The state that `decide` needs."""
         shapes: Shapes = {"across": (self.units,), "within": (self.bands, self.band_units)}
-        shapes |= prefixed("close", self.close.state_shapes()) if self.close else {}
         return {**shapes, "second": (self.deep_units,)} if self.second else shapes
 
     def state_shapes(self) -> Shapes:
@@ -110,18 +100,15 @@ class EnvelopeSuppressor(Layer):
     def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[tf.Tensor, State]:
         """Takes the outputs of `EchoModel.filter_step`."""
         seen, following = self.analysis.step(inputs, state)
-        fine = seen["fine"][None] if self.close else None
-        decision, hidden = self.decide(seen["features"][None], inputs["evidence"][None], state, fine)
-        spectrum, gain = self.apply(seen, decision.map(lambda each: tf.squeeze(each, 0)), self.sharpening)
+        decision, hidden = self.decide(seen["features"][None], inputs["evidence"][None], state)
+        spectrum, gain = self.apply(seen, Decision(*(tf.squeeze(each, 0) for each in decision)), self.sharpening)
         floor, echo_share, mic = (tf.stop_gradient(seen[name]) for name in ROOM)
         noise, comfort = self._comfort.step(floor, echo_share, mic, state)
         out, tail = synthesise(spectrum + noise * (1 - gain), state["tail"])
         return out, {**following, **hidden, **comfort, "tail": tail}
 
-    def decide(
-        self, features: tf.Tensor, evidence: tf.Tensor, state: State, fine: tf.Tensor | None = None
-    ) -> tuple[Decision, State]:
-        """Any number of hops: `[hops, batch, bands, features]`, `[hops, batch, EVIDENCE]`, and likewise `fine`."""
+    def decide(self, features: tf.Tensor, evidence: tf.Tensor, state: State) -> tuple[Decision, State]:
+        """Any number of hops: `[hops, batch, bands, features]` and `[hops, batch, EVIDENCE]`."""
         hops, (mixing, typical) = features.shape[0], feature_mixing()
         bias = self.band_bias - tf.matmul(typical, self.local)
         kernel = tf.matmul(mixing, self.local)
@@ -151,12 +138,8 @@ class EnvelopeSuppressor(Layer):
         if self.second:
             correction, more_odds, hidden["second"] = self.second.run(across, within, known, state["second"])
             controls, talker = controls + correction, talker + more_odds
-        bins = None
-        if self.close:
-            (correction, more_odds, bins), close = self.close.run(across, known, fine, part("close", state))
-            controls, talker, hidden = controls + correction, talker + more_odds, hidden | prefixed("close", close)
         controls = swap_last(tf.reshape(controls, [-1, self.bands, len(self._controls)]))
-        return Decision(tf.reshape(controls, [hops, -1, len(self._controls), self.bands]), talker, bins), hidden
+        return Decision(tf.reshape(controls, [hops, -1, len(self._controls), self.bands]), talker), hidden
 
     def apply(
         self, seen: Mapping[str, tf.Tensor], decision: Decision, sharpening: float = 0
@@ -166,17 +149,14 @@ class EnvelopeSuppressor(Layer):
         rows += [decision.controls[:, 5:]] if self.second else []
         control = named_rows(self.analysis.bands.spread(tf.concat(rows, 1)), self._controls)
         detail = named_rows(seen["detail"], [name for name in self._controls if name.endswith("_detail")])
-        odds = control["gain"] + sum(control[name] * row for name, row in detail.items())
-        if decision.bins is not None:
-            odds += pad_last(tf.expand_dims(decision.bins, 1), 0, self.hop - FINE_BINS)
-        gain = tf.sigmoid(odds)
+        gain = tf.sigmoid(control["gain"] + sum(control[name] * row for name, row in detail.items()))
         talks = tf.expand_dims(tf.sigmoid(decision.talker), 1)
         if self.second:
             gain, talks = tf.minimum(_HEADROOM * gain, 1), tf.clip_by_value((talks - _SHUT) / (_OPEN - _SHUT), 0, 1)
         gain = _sharpened(gain, sharpening) * talks
 
-        def mixed(spectra: tf.Tensor) -> tf.Tensor:
-            row = named_rows(spectra, SPECTRA)
+        def mixed(part: tf.Tensor) -> tf.Tensor:
+            row = named_rows(part, SPECTRA)
             cancelled = row["filtered"] + control["prior"] * (row["prior"] - row["filtered"])
             return gain * (cancelled + control["mic"] * (row["mic"] - cancelled))
 

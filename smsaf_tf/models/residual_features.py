@@ -53,8 +53,6 @@ _LOGGED = {
 }
 _CORRELATIONS = ("fit", "with_mic", "with_echo", "like_echo", "like_far", "follows_far")
 FEATURES = (*_LOGGED, *_CORRELATIONS)
-FINE_BINS = harmonics.BINS
-FINE_FEATURES = ("filtered", "echo", "comb", "far", "prior_share", "mic_share", "in_phase", "in_quadrature")
 
 
 @functools.cache
@@ -86,13 +84,11 @@ class ResidualFeatures:
 
     The last is each bin's share of its own and its band's power, in the filter's output and in the echo estimate.
     It also gives `ROOM`. `with_harmonics` adds `HARMONIC_FEATURES` to the features, and a comb to the detail.
-    With that, `with_fine` also gives `fine`, `[batch, FINE_BINS, FINE_FEATURES]`.
     """
 
     count: int  # Of bands.
     hop: int
     with_harmonics: bool = False
-    with_fine: bool = False
 
     @functools.cached_property
     def bands(self) -> Bands:
@@ -143,17 +139,7 @@ class ResidualFeatures:
         noise_floor = tf.minimum(1 / tf.square(quietness), tf.sqrt(average["slow_filtered"]))
         seen = {"features": swap_last(tf.concat(features, 1)), "detail": detail, **spectra.named("spectra")}
         seen |= zip(ROOM, (noise_floor, echo_share, tf.sqrt(band["mic"])), strict=True)
-        if self.with_fine:
-            seen["fine"] = self._fine(detail, powers, band["far"], filtered.times_conj(echo))
         return seen, following
-
-    def _fine(self, detail: tf.Tensor, powers: tf.Tensor, far_in_bands: tf.Tensor, cross: Complex) -> tf.Tensor:
-        """Ratios in each bin, so none depends on the level. `cross` is the filter's output times conj(its echo)."""
-        power = named_rows(powers[..., :FINE_BINS] + POWER_FLOOR, _POWERS)
-        own = tf.concat([power[name] for name in ("far", "prior", "mic")], 1)
-        others = tf.concat([self.bands.spread(far_in_bands)[..., :FINE_BINS], power["filtered"], power["filtered"]], 1)
-        phase = tf.concat(list(cross), 1)[..., :FINE_BINS] * tf.math.rsqrt(power["filtered"] * power["echo"])
-        return swap_last(tf.concat([detail[..., :FINE_BINS], 4 * own / (own + others) - 2, phase], 1))
 
     def _follow(self, band: State, band_powers: tf.Tensor, state: State) -> tuple[tf.Tensor, State, tf.Tensor]:
         """The running averages, as one tensor and by name, and the inverse of the noise floor's envelope."""

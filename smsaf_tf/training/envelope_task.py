@@ -15,7 +15,7 @@ from smsaf_tf.data.clips import EchoClip
 from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.layers.base import Shapes, State, part, prefixed, zero_state
 from smsaf_tf.models.echo_model import HOP, EchoModel
-from smsaf_tf.models.envelope_suppressor import EnvelopeSuppressor
+from smsaf_tf.models.envelope_suppressor import Decision, EnvelopeSuppressor
 from smsaf_tf.models.residual_features import ROOM
 from smsaf_tf.models.streaming import Signals, scan, swap_leading
 from smsaf_tf.models.suppressor import analyse
@@ -35,7 +35,7 @@ PRESENCE_WEIGHT, MISSED_TALKER_WEIGHT = 0.5, 3.0
 FILTER_WEIGHT = 0.3  # Of the filter's own loss in joint training, for those who use its output.
 _BIN_WEIGHTS = np.float32(1 / (np.arange(HOP) + 96))  # Falls by half at 3 kHz, above most of intelligibility.
 _BIN_WEIGHTS /= _BIN_WEIGHTS.sum()
-_HALF = ("features", "detail", "fine", "spectra_re", "spectra_im", "target_re", "target_im")  # Cached as float16.
+_HALF = ("features", "detail", "spectra_re", "spectra_im", "target_re", "target_im")  # Cached as float16.
 _LABELS = ("weight", "leak_weight", "present", "talking")
 
 
@@ -69,7 +69,7 @@ class _SuppressorTraining(EchoTask):
             filtered, following = self.model.filter_step(inputs, state)
             seen, later = self._suppressor.analysis.step(filtered, part("seen", state))
             seen = {name: value for name, value in seen.items() if name not in ROOM}
-            seen |= {name: tf.stop_gradient(seen[name]) for name in ("features", "detail", "fine") if name in seen}
+            seen |= {name: tf.stop_gradient(seen[name]) for name in ("features", "detail")}
             later = {name: value if name == "hops" else tf.stop_gradient(value) for name, value in later.items()}
             seen |= {name: filtered[name] for name in ("evidence", "filtered", "prior")}
             return seen, {**following, **prefixed("seen", later)}
@@ -86,12 +86,11 @@ class _SuppressorTraining(EchoTask):
         def flat(x: tf.Tensor) -> tf.Tensor:
             return tf.cast(tf.reshape(x, [-1, *x.shape[2:]]), tf.float32)
 
-        names = [name for name in ("features", "evidence", "fine") if name in seen]
-        inputs = {name: tf.cast(swap_leading(seen[name]), tf.float32) for name in names}
-        decision, state = self._suppressor.decide(**inputs, state=state)
-        decision = decision.map(swap_leading)
+        features, evidence = (tf.cast(swap_leading(seen[name]), tf.float32) for name in ("features", "evidence"))
+        decision, state = self._suppressor.decide(features, evidence, state)
+        decision = Decision(*map(swap_leading, decision))
         spectra = {name: flat(seen[name]) for name in ("detail", "spectra_re", "spectra_im")}
-        out, _ = self._suppressor.apply(spectra, decision.map(flat))
+        out, _ = self._suppressor.apply(spectra, Decision(*map(flat, decision)))
         out = out.map(lambda each: tf.reshape(each, seen["target_re"].shape))
         return {**out.named("out"), "talker": decision.talker}, state
 
@@ -123,8 +122,7 @@ class EnvelopeTask(_SuppressorTraining):
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         def analysed(scenes: Signals) -> Signals:
             seen, _ = self._analyse(scenes, zero_state(self._analysis_shapes, PREPARED))
-            names = [name for name in _HALF if name in seen]
-            halves = {name: tf.cast(tf.clip_by_value(seen[name], -6e4, 6e4), tf.float16) for name in names}
+            halves = {name: tf.cast(tf.clip_by_value(seen[name], -6e4, 6e4), tf.float16) for name in _HALF}
             return {**halves, "evidence": seen["evidence"], **{name: scenes[name] for name in _LABELS}}
 
         scenes, config = prepared(super().scenes(split, first), analysed), self.config

@@ -16,7 +16,6 @@ from tests.signals import HOP
 SMALL = {"rule": "nlms", "blocks": 2, "track_delay": True, "tracker_units": 2, "upper_units": 2}
 SMALL |= {"suppressor_units": 4, "suppressor_band_units": 2, "suppressor_bands": 8}
 LEARNED = {"rule": "learned", "head": "gain", "hidden": 2}
-CLOSE = {"suppressor_bands": 9, "suppressor_deep_units": 2, "suppressor_close_units": 4}
 
 
 @pytest.mark.parametrize(
@@ -29,7 +28,7 @@ CLOSE = {"suppressor_bands": 9, "suppressor_deep_units": 2, "suppressor_close_un
     ],
 )
 def test_a_stage_trains_its_part_alone(flag, trained, voices, tmp_path):
-    first = build_model(ModelConfig(**{**SMALL, **LEARNED, **CLOSE}))
+    first = build_model(ModelConfig(**{**SMALL, **LEARNED, "suppressor_deep_units": 2}))
     save_model(first, tmp_path / "first.keras")
     flags = [f"--init_from={tmp_path / 'first.keras'}", f"--speech_dir={voices}", f"--run_dir={tmp_path / 'run'}"]
     flags += ["--loss=spectral", "--scene_seconds=1", "--batch_size=1", "--valid_scenes=1", "--max_steps=3"]
@@ -59,19 +58,6 @@ def test_an_untrained_second_look_changes_no_decision():
     np.testing.assert_allclose(decisions[0].talker, decisions[1].talker, atol=1e-5)
 
 
-def test_a_close_look_changes_the_output_only_once_it_has_learned():
-    plain, close = (build_model(ModelConfig(**{**SMALL, **CLOSE, "suppressor_close_units": units})) for units in (0, 8))
-    copy_weights(plain, close)
-    mic, far = np.float32(np.random.default_rng(0).normal(0, 0.05, (2, 1, 6, HOP)))
-    before = plain({"mic": mic, "far": far})["out"].numpy()
-    np.testing.assert_allclose(close({"mic": mic, "far": far})["out"], before, atol=1e-6)
-    look = close.suppressor.close
-    for weight in (look.to_bands, look.to_bins, look.to_talker):
-        weight.assign(np.full(weight.shape, -3.0))
-        assert np.abs(close({"mic": mic, "far": far})["out"] - before).max() > 1e-4
-        weight.assign(np.zeros(weight.shape))
-
-
 def test_the_talker_is_present_from_a_word_until_a_while_after_it():
     near = np.repeat(np.float32((np.arange(60) >= 20) & (np.arange(60) < 30)), HOP)
     talking, present = talker_activity(EchoClip("clip", "double", near, near, near, near), np.ones(len(near), bool))
@@ -83,8 +69,7 @@ def test_the_talker_is_present_from_a_word_until_a_while_after_it():
     ("base", "given", "dropped"),
     [
         (SMALL, {"suppressor_units": 4}, []),
-        (SMALL | CLOSE, {"suppressor_deep_units": 0}, ["suppressor_close_units"]),
-        (SMALL | CLOSE, {"suppressor_band_units": 0}, ["suppressor_deep_units", "suppressor_close_units"]),
+        ({**SMALL, "suppressor_deep_units": 2}, {"suppressor_band_units": 0}, ["suppressor_deep_units"]),
         (SMALL, {"suppressor_units": 96}, ["suppressor_band_units"]),
         (SMALL, {"suppressor_units": 0}, ["suppressor_band_units"]),
         (SMALL, {"track_delay": False}, ["tracker_units", "suppressor_band_units"]),
