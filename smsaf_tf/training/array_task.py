@@ -72,11 +72,11 @@ class ArrayTask(Task):
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
         out, speech = outputs["out"], signals["speech"]
-        floor = self.config.loss_floor / tf.square(signals["gain"][:, 0, 0])
+        if self.config.loss_floor and self.config.loss != "spectral":  # A floor means nothing at SI-SDR's free scale.
+            error = out - speech if self.config.loss == "supervised" else out
+            return log_error(error, self.config.loss_floor / tf.square(signals["gain"][:, 0, 0]))
         if self.config.loss == "unsupervised":
-            return log_error(out, floor)
-        if self.config.loss == "supervised" and self.config.loss_floor:  # A floor means nothing at a free scale.
-            return log_error(out - speech, floor)
+            return log_error(out)
         if self.config.loss == "supervised":  # −SI-SDR. In a pause it is the log of the output's power instead.
             kept = _projected(out, speech)
             floor = signals["floor"][:, 0, 0] * SPEECH_FLOOR

@@ -64,7 +64,8 @@ class EchoTask(Task):
         scene = {"mic": in_hops(clip.mic, HOP), "far": in_hops(clip.far, HOP)}
         scene["echo"] = in_hops(clip.echo, HOP, late["filtered"])
         scene["echo_free"] = in_hops(clip.mic - clip.echo, HOP, late["filtered"])
-        scene["floor"] = np.full((len(scene["mic"]), 1), self.config.loss_floor * clip.echo.var(), np.float32)
+        if self.config.loss_floor:
+            scene["floor"] = np.full((len(scene["mic"]), 1), self.config.loss_floor * clip.echo.var(), np.float32)
         if self.config.loss == "spectral":
             scene["noise"] = in_hops(noise, HOP, late["filtered"])
             scene["gain"] = np.full((len(scene["mic"]), 1), unit_gain(clip), np.float32)
@@ -83,10 +84,11 @@ class EchoTask(Task):
         return {"talker": in_hops(clip.near + kept_noise(clip, echoing), HOP, self.model.latencies()["out"])}
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
+        floor = signals["floor"][:, 0, 0] if self.config.loss_floor else 0.0
         if self.config.loss == "unsupervised":
-            return log_error(outputs["filtered"], signals["floor"][:, 0, 0])
+            return log_error(outputs["filtered"], floor)
         if self.config.loss == "supervised":
-            return log_error(outputs["filtered"] - signals["echo_free"], signals["floor"][:, 0, 0])
+            return log_error(outputs["filtered"] - signals["echo_free"], floor)
         loss = self._filter_loss(signals, outputs)
         return loss + self._suppressor_loss(signals, outputs) if self.model.suppressor else loss
 

@@ -55,8 +55,8 @@ class SliceTask(Task):
 
         def slices(number: int) -> Scene:
             spectra = self.spectra(clips(number))
-            starts = self.starts(spectra["mic" if self._echo else "mics"], np.random.default_rng([self.config.seed, number]))
-            cuts = [self.cut(spectra, start) for start in starts]
+            heard, rng = spectra["mic" if self._echo else "mics"], np.random.default_rng([self.config.seed, number])
+            cuts = [self.cut(spectra, start) for start in self.starts(heard, rng)]
             return {name: np.stack([cut[name] for cut in cuts]) for name in cuts[0]}
 
         return numbered_scenes(slices, first // count).unbatch().shuffle(_MIXED_SCENES * count, self.config.seed)

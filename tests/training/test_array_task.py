@@ -21,9 +21,9 @@ GUIDED = {"rule": "rls", "nyquist": False, "guide_units": 8}
 def make(tmp_path):
     soundfile.write(tmp_path / "voice.wav", sample.load("far")[: 4 * sample.RATE], sample.RATE)
 
-    def task(loss, **model):
+    def task(loss, loss_floor=0.0, **model):
         keras.utils.set_random_seed(0)
-        config = TrainConfig(speech_dir=str(tmp_path), loss=loss, scene_seconds=1.0, batch_size=2)
+        config = TrainConfig(speech_dir=str(tmp_path), loss=loss, scene_seconds=1.0, batch_size=2, loss_floor=loss_floor)
         return ArrayTask(build_model(ModelConfig(task="gsc", microphones=2, **model)), config)
 
     return task
@@ -44,6 +44,13 @@ def test_the_papers_losses_are_si_sdr_and_log_power(make):
     signals, outputs = {"speech": speech, "floor": np.zeros((1, 40, 1), np.float32)}, {"out": 3 * speech + 0.3 * noise}
     assert make("supervised", rule="nlms").loss(signals, outputs).numpy() == pytest.approx(-20, abs=0.1)
     assert make("unsupervised", rule="nlms").loss(signals, outputs).numpy() == pytest.approx(np.log(9.09), abs=0.03)
+
+
+def test_with_a_floor_the_error_is_at_the_speechs_own_scale(make):
+    speech = np.full((1, 40, 512), 2, np.float32)
+    signals = {"speech": speech, "gain": np.full((1, 40, 1), 0.5, np.float32)}
+    loss = make("supervised", 0.1, rule="nlms").loss(signals, {"out": 1.5 * speech})
+    assert loss.numpy() == pytest.approx(np.log(1 + 0.1 * 4))
 
 
 @pytest.mark.parametrize("loss, model", [("spectral", GUIDED), ("supervised", {"head": "direct", "hidden": 4})])
