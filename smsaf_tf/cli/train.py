@@ -8,7 +8,7 @@ from smsaf_tf.config import ModelConfig, TrainConfig
 from smsaf_tf.errors import SmsafError
 
 # With the model's settings: the checkpoint or its best score needs them.
-_FIXED_FOR_A_RUN = ("freeze_filter", "train_only", "loss", "optimizer")
+_FIXED_FOR_A_RUN = ("freeze_filter", "train_only", "loss", "loss_floor", "optimizer")
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:

@@ -23,7 +23,9 @@ def make(tmp_path):
 
     def task(loss, loss_floor=0.0, **model):
         keras.utils.set_random_seed(0)
-        config = TrainConfig(speech_dir=str(tmp_path), loss=loss, scene_seconds=1.0, batch_size=2, loss_floor=loss_floor)
+        config = TrainConfig(
+            speech_dir=str(tmp_path), loss=loss, scene_seconds=1.0, batch_size=2, loss_floor=loss_floor
+        )
         return ArrayTask(build_model(ModelConfig(task="gsc", microphones=2, **model)), config)
 
     return task
