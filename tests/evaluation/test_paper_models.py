@@ -20,7 +20,7 @@ def test_the_architecture_is_the_papers(name, row):
     [
         ("paper-aec", "paper/aec_kalman_pu", "aec_challenge", "true_erle", 3),
         ("paper-aec", "baselines/kalman_pu_loud", "aec_challenge_loud", "true_erle", 1),
-        ("paper-gsc", "paper/gsc_rls_pu", "chime3", "si_sdr", 2.5),
+        ("paper-gsc", "paper/gsc_rls_pu", "chime3", "si_sdr", 2.5),  # It has 2.7, and misses its target of 3.
     ],
 )
 def test_it_beats_a_tuned_classical_rule(shared_audio, tmp_path, name, opponent, recipe, score, least_db):
