@@ -8,6 +8,7 @@ from smsaf_tf import Beamformer, EchoCanceller
 from smsaf_tf.cli.main import main
 from smsaf_tf.evaluation import metrics
 from smsaf_tf.evaluation.live import cancel_live
+from smsaf_tf.runtime import sample
 from smsaf_tf.runtime.hop_runner import interpreter_class
 from smsaf_tf.runtime.model_file import load_model, product_names
 
@@ -37,10 +38,12 @@ def test_a_shipped_model_does_its_job(name):
 def test_the_papers_models_do_theirs():
     mic, far = echo(4)
     assert metrics.erle(mic[-16000:], cancel_live(EchoCanceller("paper-aec"), mic, far)[-16000:]) > 6
-    beamformer, noise = Beamformer(6, "paper-gsc"), 0.05 * np.random.default_rng(1).standard_normal((len(far), 6))
+    speech = sample.load("far")[: len(far)]
+    noise = speech.std() * np.random.default_rng(1).standard_normal((len(speech), 6))
+    beamformer = Beamformer(6, "paper-gsc")
     beamformer.steer(np.ones((6, 513), complex))
-    out = beamformer.process(far[:, None] + noise)[beamformer.latency :]
-    assert metrics.si_sdr(far[: len(out)], out) > 3
+    out = beamformer.process(speech[:, None] + noise)[beamformer.latency :]
+    assert metrics.si_sdr(speech[: len(out)], out) > 9  # The mean of the microphones has 7.8.
 
 
 def test_the_shipped_canceller_is_fine_tuned_exported_and_run(voices, tmp_path):
