@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from smsaf_tf.dsp.windows import hop_frames
+
 FORGETTING = 0.9
 LOADING = 0.01  # On an unnormalised transform.
 
@@ -12,8 +14,7 @@ def oracle_steering(speech: np.ndarray, hop: int = 512) -> np.ndarray:
     It is the first column of Φ ← 0.9·Φ + 0.1·(s·sᴴ + 0.01·I), with s the spectra of that hop and the one before.
     """
     window = np.sin(np.pi * np.arange(2 * hop, dtype=np.float32) / (2 * hop))
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(speech, ((0, 0), (hop, 0))), 2 * hop, axis=1)[:, ::hop]
-    spectra = np.fft.rfft(frames.transpose(1, 0, 2) * window).astype(np.complex64, copy=False)
+    spectra = np.fft.rfft(hop_frames(speech, hop) * window).astype(np.complex64, copy=False)
     column = spectra * spectra[:, :1].conj()
     column[:, 0] += LOADING
     column *= 1 - FORGETTING

@@ -16,7 +16,7 @@ from smsaf_tf.data.oracle_steering import oracle_steering
 from smsaf_tf.dsp.axes import pad_last
 from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.dsp.pairs import Complex
-from smsaf_tf.dsp.windows import hann
+from smsaf_tf.dsp.windows import hann, hop_frames
 from smsaf_tf.errors import SmsafError
 from smsaf_tf.filters.base import Filter
 from smsaf_tf.filters.gsc import GSCFilter
@@ -115,8 +115,7 @@ class SliceTask(Task):
 
 def _transform(signals: np.ndarray, hop: int, window: np.ndarray | float) -> np.ndarray:
     """`[channels, samples]` -> `[hops, channels, hop + 1]`, of each hop and the one before."""
-    padded = np.pad(signals.astype(np.float32), ((0, 0), (hop, 0)))
-    return fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop].swapaxes(0, 1) * window)
+    return fft.rfft(hop_frames(signals.astype(np.float32), hop) * window)
 
 
 def _check(task: Task) -> None:
