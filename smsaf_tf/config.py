@@ -118,12 +118,17 @@ class ModelConfig(Settings):
     gate_units: int = setting(0, "Units of a gate, which is a suppressor with one gain and no latency.", most=512)
     upper_units: int = setting(0, "Units for the gains above 8 kHz. With them, export adds a 48 kHz graph.", most=256)
     sharpening: float = setting(0.0, "How far, up to 1, the envelope suppressor's gains move to their squares.", most=1)
+    guide_full_units: int = setting(
+        0, "Full-band units of a guide that also leads a Wiener filter; 0 is the one that does not.", most=2048
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         parse_steps(self.steps)
         if self.guide_units and (self.task != "gsc" or self.rule != "rls" or self.nyquist):
             raise SmsafError("--guide_units needs --task=gsc, --rule=rls and --nonyquist")
+        if self.guide_full_units and not self.guide_units:
+            raise SmsafError("--guide_full_units needs --guide_units")
         if self.hidden is not None and self.hidden % 2:
             raise SmsafError(f"--hidden must be even; got {self.hidden}")
         if self.tracker_units and not self.track_delay:
@@ -145,6 +150,8 @@ class ModelConfig(Settings):
             dropped += ["tracker_units", "suppressor_band_units"]
         if wanted["suppressor_units"] != self.suppressor_units:
             dropped += ["suppressor_band_units", "gate_units"]
+        if wanted["guide_units"] != self.guide_units:
+            dropped += ["guide_full_units"]
         if wanted["overlap"] == "add":
             dropped += ["gate_units", "upper_units"]
         if not given.get("suppressor_band_units", "suppressor_band_units" not in dropped):
@@ -209,15 +216,17 @@ class TrainConfig(Settings):
     max_minutes: float | None = setting(None, "Stop after this many minutes of training in all, restarts included.")
     seed: int = setting(0, "Seeds the first weights, the scenes and the truncation.", most=2**31 - 1)
 
-    music_dir: str | None = setting(None, "Any folder of music, for the far end of simulated calls to play.")
-    rooms_dir: str | None = setting(None, "Any folder of measured impulse responses, for simulated calls.")
+    music_dir: str | None = setting(None, "Any folder of music: a far end for calls, and a noise for arrays.")
+    rooms_dir: str | None = setting(
+        None, "Any folder of measured impulse responses. Arrays use those of several channels."
+    )
     faults: str = setting("mild", "How badly the devices of simulated calls behave.", ("mild", "rough"))
     train_only: str | None = setting(None, "Train this part of an echo canceller alone.", ("tracker", "upper_band"))
     leak_weight: float = setting(1.0, "The extra cost of echo that the envelope suppressor passes while nobody talks.")
     removal_weight: float = setting(0.8, "The extra cost of what the envelope suppressor takes from a talker.")
     recipe: str = recipe_setting()
-    replays: int = setting(8, "How often the envelope suppressor, or a slice, is trained on each scene.", least=1)
-    replay_scenes: int = setting(400, "The scenes that are kept for that, at 0.55 MB for each second.", least=1)
+    replays: int = setting(8, "How often an envelope suppressor, Wiener guide or slice trains on each scene.", least=1)
+    replay_scenes: int = setting(400, "The scenes that are kept for that, at about 0.5 MB a second.", least=1)
     slice_bins: int = setting(0, "Train the rule on slices of so many bins, which is much faster; 0 for all bins.")
     loss_floor: float = setting(0.0, "Errors below this share of a scene's echo, or of its speech, count for little.")
     feedback_gradient: bool = setting(False, "Backpropagate through the direct head's or NKF's features too.")

@@ -9,7 +9,7 @@ import soxr
 
 from smsaf_tf.data.clips import SAMPLE_RATE
 from smsaf_tf.data.simulation.array_noises import Draw, random_noise, unit_power
-from smsaf_tf.data.simulation.array_rooms import ArrayRoom, propagate
+from smsaf_tf.data.simulation.array_rooms import ArrayRoom, propagate, reverberation
 from smsaf_tf.data.simulation.array_scenes import SNR_RANGE_DB, Stage, random_stage, record
 from smsaf_tf.runtime.files.geometry import plane_wave
 
@@ -18,7 +18,7 @@ MICROPHONES = 6  # Unless a trial says otherwise.
 _MOST_MICROPHONES = 8
 _HOP = 512
 _HALL_RT60, _HALL_DISTANCES, _HALL_SNR_DB = 0.8, (1.5, 3.0), 45.0  # s, m, dB
-_PHONE_NOISES, _DIRECT_SAMPLES = 2, 80  # The direct sound is over 5 ms after its peak.
+_PHONE_NOISES = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Trials:
         talker = propagate(self._speech(rng, samples), self._phones[self._key[1] % len(self._phones)][None])
         din = np.zeros_like(talker)
         for index in rng.integers(len(self._phones), size=_PHONE_NOISES):
-            tail = self._phones[index][:, np.abs(self._phones[index][0]).argmax() + _DIRECT_SAMPLES :]
+            tail = reverberation(self._phones[index])
             din += unit_power(propagate(random_noise(rng, self._speech, self._noise, samples), tail[None]))
         scene = record(rng, Stage(unit_power(talker), unit_power(din), None, np.zeros((2, 3)), None), 2, 0.0)
         assert scene.speech is not None

@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.config import ModelConfig
+from smsaf_tf.dsp import pairs
 from smsaf_tf.dsp.fourier import Fourier
 from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.dsp.samples import sanitise
@@ -18,6 +19,8 @@ from smsaf_tf.models.guide import Guide
 from smsaf_tf.models.loop import AdaptiveFilter
 from smsaf_tf.models.steering import Steered, Steering, astray
 from smsaf_tf.models.streaming import Signals, StreamingModel
+from smsaf_tf.models.wiener import WienerFilter
+from smsaf_tf.models.wiener_guide import WienerGuide
 from smsaf_tf.rules.base import POWER_FLOOR, sum_taps
 from smsaf_tf.rules.registry import make_rule
 
@@ -31,6 +34,7 @@ _TALKER_WEIGHT, _NOISE_WEIGHT = 4.0, 0.5
 class Beam(NamedTuple):
     out: Complex  # [batch, 1, bins]
     weights: Complex  # [batch, microphones, bins]: `out` is the sum of the spectra times these.
+    seen: Signals  # For training a guide: its inputs, and the `parts` that its gains mix.
 
 
 @serializable
@@ -49,7 +53,8 @@ class ArrayModel(StreamingModel):
         microphones, bins = settings.microphones, self._fourier.bins
         self.steering = Steering(microphones, bins, refine=settings.guide_units > 0)
         self.adaptive = AdaptiveFilter(GSCFilter(microphones, bins), make_rule(settings), settings.steps)
-        self.guide = Guide(settings.guide_units) if settings.guide_units else None
+        self.guide = _make_guide(settings)
+        self.wiener = WienerFilter(microphones) if settings.guide_full_units else None
         self.built = True
 
     def input_shapes(self) -> Shapes:
@@ -67,22 +72,32 @@ class ArrayModel(StreamingModel):
         shapes = {**prefixed("steering", self.steering.state_shapes()), **self.adaptive.state_shapes()}
         if self.guide:
             shapes |= {**prefixed("guide", self.guide.state_shapes()), "noise": (1, self._fourier.bins)}
+        if self.wiener:
+            shapes |= prefixed("wiener", self.wiener.state_shapes())
         return shapes
 
     def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
+        beam, following = self.beam_step(inputs, state)
+        out, tail = self.synthesise(beam.out.map(lambda part: part[:, 0]), state["tail"])
+        return {"out": out}, {**following, "tail": tail}
+
+    def beam_step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Beam, State]:
+        """The part of `step` before `synthesise`."""
         # Gradients flow through time only where there are weights to learn. Through RLS they cost thrice the time.
-        through = ("tail", "guide_") if self.guide else ("tail", "filter_", "rule_")
+        through = "guide_" if self.guide else ("filter_", "rule_")
         state = {name: value if name.startswith(through) else tf.stop_gradient(value) for name, value in state.items()}
         samples = sanitise(inputs["mics"])
         window = tf.concat([state["mics"], samples], -1)
         channels, held = find_channels(window, state["held"])
         beam, following = self.beamform(self.analyse(window, channels), inputs["steering"], channels, state)
-        out, tail = self.synthesise(beam.out.map(lambda part: part[:, 0]), state["tail"])
-        return {"out": out}, {**following, "mics": samples, "held": held, "tail": tail}
+        return beam, {**following, "mics": samples, "held": held}
 
     def analyse(self, window: tf.Tensor, channels: Channels) -> Complex:
         """`[batch, microphones, 2·HOP]` -> the spectra, as `channels` arranges them."""
-        return self._fourier.forward(channels.arranged(window) * _WINDOW)
+        return self.transform(channels.arranged(window))
+
+    def transform(self, window: tf.Tensor) -> Complex:
+        return self._fourier.forward(window * _WINDOW)
 
     def synthesise(self, spectrum: Complex, tail: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """`[..., bins]` and the last frame's tail -> a hop, and the next tail."""
@@ -109,7 +124,7 @@ class ArrayModel(StreamingModel):
         adapted, following = self.adaptive.step(spectra, state)
         used = adapted.prior if self.settings.steps == "P" else adapted.posterior
         weights = GSCFilter.overall(Complex.read(spectra, "steering"), used.observation.weights)
-        return Beam(adapted.out, weights), following
+        return Beam(adapted.out, weights, {}), following
 
     def _guided(
         self, spectra: Signals, working: tf.Tensor, steered: Steered, state: State
@@ -131,20 +146,46 @@ class ArrayModel(StreamingModel):
             "talker": self.steering.talker_power(part("steering", state)),
             "astray": mic.power() * astray(mics, steered.aim, count),
         }
-        gains, guide_state = self.guide.step(powers, steered.sources, part("guide", state))
-
-        def estimate(filtered: Complex) -> Complex:
-            return filtered * gains[:, :1] + (mic - filtered) * gains[:, 1:]
-
-        talker = estimate(seen.error).map(tf.stop_gradient)
-        talker_power, noise_power = talker.power(), (mic - talker).power()
         noise = tf.minimum(state["noise"], state["steering_power"])  # So it forgets a burst as the steering does.
+        further = []  # Spectra to mix, besides the sidelobe canceller's two.
+        if self.wiener:
+            wiener = self.wiener.predict(mics, part("wiener", state))
+            further.append(wiener.out)
+            powers |= {"wiener": wiener.out.power(), "wiener_leverage": wiener.leverage, "noise": noise}
+            powers |= {
+                "wiener_cancelled": (mic - wiener.out).power(),
+                "disagreement": (seen.error - wiener.out).power(),
+            }
+        features, tracked = self.guide.features(powers, part("guide", state))
+        gains, hidden = self.guide.step(features, steered.sources, part("guide", state))
+
+        def parts(filtered: Complex) -> Complex:
+            return pairs.concat([filtered, mic - filtered, *further], 1)
+
+        talker = mixed(parts(seen.error), gains).map(tf.stop_gradient)
+        talker_power, noise_power = talker.power(), (mic - talker).power()
         noise += (noise_power - noise) / (state["steering_hops"] + 1)
         disturbance = _TALKER_WEIGHT * talker_power + _NOISE_WEIGHT * noise
         linear, following = self._adapt({**spectra, "disturbance": disturbance}, state)
+        following |= {**prefixed("guide", {**tracked, **hidden}), "noise": noise}
+
+        weights, direct = linear.weights * (gains[:, :1] - gains[:, 1:2]), gains[:, 1:2]
+        if self.wiener:
+            level = state["steering_power"] + powers["array"] / (state["steering_hops"] + 1)
+            following |= prefixed("wiener", self.wiener.learn(mics, mic - talker, level, part("wiener", state)))
+            weights, direct = weights - wiener.weights * gains[:, 2:], direct + gains[:, 2:]
+        weights = Complex(weights.re + tf.pad(direct, [[0, 0], [0, self.settings.microphones - 1], [0, 0]]), weights.im)
+        heard = {"features": features, "sources": steered.sources, **parts(linear.out).named("parts")}
         presence = talker_power / (talker_power + noise_power + POWER_FLOOR)
-        following |= {**prefixed("guide", guide_state), "noise": noise}
-        weights = linear.weights * (gains[:, :1] - gains[:, 1:])
-        direct = tf.pad(gains[:, 1:], [[0, 0], [0, self.settings.microphones - 1], [0, 0]])
-        beam = Beam(estimate(linear.out), Complex(weights.re + direct, weights.im))
-        return beam, talker * tf.square(presence), following
+        return Beam(mixed(parts(linear.out), gains), weights, heard), talker * tf.square(presence), following
+
+
+def _make_guide(settings: ModelConfig) -> Guide | WienerGuide | None:
+    if settings.guide_full_units:
+        return WienerGuide(settings.guide_units, settings.guide_full_units)
+    return Guide(settings.guide_units) if settings.guide_units else None
+
+
+def mixed(parts: Complex, gains: tf.Tensor) -> Complex:
+    """`[..., parts, bins]` of each -> `[..., 1, bins]`."""
+    return (parts * gains).sum(-2)

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import keras
-import numpy as np
 import tensorflow as tf
 
 from smsaf_tf.layers.base import Layer, Shapes, State, serializable
 from smsaf_tf.layers.complex_dense import affine
-from smsaf_tf.rules.base import POWER_FLOOR
+from smsaf_tf.models.cells import BAND_CELLS, TRACKED, Cells
 
 # What it hears: powers, none of which depends on the number of microphones or on where they are.
 POWERS = (
@@ -23,36 +22,11 @@ POWERS = (
     "talker",  # The talker's recent mean.
     "astray",  # The share of the first microphone that comes from elsewhere than the array is aimed.
 )
-BINS = 512
-_TRACKED = 3  # So many of the first powers are also compared with their own running means.
-_FORGETTING = 0.985
-_RANGE = 1e-3  # No power counts as further below the microphone's than this.
-_SPANS = ((0, 128, 1), (128, 256, 2), (256, BINS, 4))  # First bin, end, and bins to a cell: full detail to 2 kHz.
-_CELLS, _BAND_CELLS = 256, 8
-_BANDS = _CELLS // _BAND_CELLS
-_FEATURES = len(POWERS) + _TRACKED
+_CELLS = Cells(((0, 128, 1), (128, 256, 2), (256, 512, 4)))  # Full detail to 2 kHz.
+_BANDS = _CELLS.bands
+_FEATURES = len(POWERS) + TRACKED
 _REPORT, _HINTS = 6, 8  # Values that a band gives to the full-band GRU, and gets from it.
 _GAINS = 2
-
-
-def _regrouped(x: tf.Tensor, matrix: np.ndarray) -> tf.Tensor:
-    """Multiplies each run of `len(matrix)` values along the last axis of `[batch, rows, any]` by the matrix."""
-    width = x.shape[-1] // matrix.shape[0] * matrix.shape[1]
-    return tf.reshape(tf.matmul(tf.reshape(x, [-1, len(matrix)]), matrix), [-1, x.shape[1], width])
-
-
-def _repeating(times: int) -> np.ndarray:
-    return np.repeat(np.eye(_BAND_CELLS, dtype=np.float32), times, axis=1)
-
-
-def _to_cells(x: tf.Tensor) -> tf.Tensor:
-    parts = [(x[..., first:end], size) for first, end, size in _SPANS]
-    return tf.concat([part if size == 1 else _regrouped(part, _repeating(size).T / size) for part, size in parts], -1)
-
-
-def _to_bins(x: tf.Tensor) -> tf.Tensor:
-    parts = zip(tf.split(x, [(end - first) // size for first, end, size in _SPANS], -1), _SPANS, strict=True)
-    return tf.concat([part if size == 1 else _regrouped(part, _repeating(size)) for part, (*_, size) in parts], -1)
 
 
 @serializable
@@ -72,7 +46,7 @@ class Guide(Layer):
     def build(self, input_shape: Any) -> None:
         if self.built:
             return
-        units, features = self.units, _FEATURES * _BAND_CELLS
+        units, features = self.units, _FEATURES * BAND_CELLS
         self.encoder = self.add_weight(shape=(features, units), initializer="he_normal", name="encoder")
         self.band_bias = self.add_weight(shape=(_BANDS, units), initializer="zeros", name="band_bias")
         self.source_bias = self.add_weight(shape=(2, units), initializer="zeros", name="source_bias")
@@ -80,7 +54,7 @@ class Guide(Layer):
         self.across, self.within = keras.layers.GRUCell(2 * units), keras.layers.GRUCell(units)
         self.advice, self.hidden = keras.layers.Dense(units), keras.layers.Dense(units)
         self.gains = keras.layers.Dense(
-            _GAINS * _BAND_CELLS, kernel_initializer=keras.initializers.RandomNormal(0, 0.02)
+            _GAINS * BAND_CELLS, kernel_initializer=keras.initializers.RandomNormal(0, 0.02)
         )
         widths = {
             self.report: units,
@@ -95,18 +69,16 @@ class Guide(Layer):
             layer.build((None, width))
 
     def state_shapes(self) -> Shapes:
-        return {
-            "across": (2 * self.units,),
-            "within": (_BANDS, self.units),
-            "means": (_TRACKED, _CELLS),
-            "hops": (1, 1),
-        }
+        return {"across": (2 * self.units,), "within": (_BANDS, self.units), **_CELLS.state_shapes()}
 
-    def step(self, powers: Mapping[str, tf.Tensor], sources: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
-        """Takes `POWERS`, each `[batch, 1, bins]`, and the steering's `sources`. Returns gains `[batch, 2, bins]`."""
-        features, tracked = self._features(tf.concat([powers[name] for name in POWERS], 1), state)
-        bands = tf.transpose(tf.reshape(features, [-1, _FEATURES, _BANDS, _BAND_CELLS]), [0, 2, 1, 3])
-        bands = tf.reshape(bands, [-1, _BANDS, _FEATURES * _BAND_CELLS])
+    def features(self, powers: Mapping[str, tf.Tensor], state: State) -> tuple[tf.Tensor, State]:
+        """Takes `POWERS`, each `[batch, 1, bins]`. Gives `[batch, features, cells]`."""
+        return _CELLS.features(tf.concat([powers[name] for name in POWERS], 1), state)
+
+    def step(self, features: tf.Tensor, sources: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+        """Takes those, and the steering's `sources`. Returns gains `[batch, 2, bins]`."""
+        bands = tf.transpose(tf.reshape(features, [-1, _FEATURES, _BANDS, BAND_CELLS]), [0, 2, 1, 3])
+        bands = tf.reshape(bands, [-1, _BANDS, _FEATURES * BAND_CELLS])
         bias = self.band_bias + tf.matmul(sources, self.source_bias)[:, None]
         encoded = tf.reshape(tf.nn.relu(affine(bands, self.encoder) + bias), [-1, self.units])
 
@@ -116,19 +88,6 @@ class Guide(Layer):
         hidden = tf.nn.relu(self.hidden(tf.concat([within, advised], 1)))
         logits = self.gains(tf.concat([within, hidden, tf.reshape(bands, [-1, bands.shape[-1]])], 1))
 
-        logits = tf.transpose(tf.reshape(logits, [-1, _BANDS, _GAINS, _BAND_CELLS]), [0, 2, 1, 3])
-        gains = _to_bins(tf.sigmoid(tf.reshape(logits, [-1, _GAINS, _CELLS])))
-        return gains, {**tracked, "across": across, "within": tf.reshape(within, [-1, _BANDS, self.units])}
-
-    def _features(self, powers: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
-        """`[batch, features, cells]`, free of the recording's level."""
-        cells = _to_cells(powers)
-        logs = tf.math.log(cells + (_RANGE * cells[:, :1] + POWER_FLOOR))
-        # Digital silence is no evidence of the room's level, so the means wait through it.
-        heard = tf.cast(tf.reduce_max(cells[:, :1], -1, keepdims=True) > POWER_FLOOR, tf.float32)
-        hops = state["hops"] + heard * (1 - (1 - _FORGETTING) * state["hops"])
-        means = state["means"] + (logs[:, :_TRACKED] - state["means"]) * (heard / tf.maximum(hops, 1))
-        mic = logs[:, :1]
-        shape = 0.5 * (mic - tf.reduce_mean(means[:, :1], -1, keepdims=True))
-        features = tf.concat([logs[:, :_TRACKED] - means, shape, logs[:, 1:] - mic], 1) * (0.4 * heard)
-        return tf.stop_gradient(features), {"means": tf.stop_gradient(means), "hops": tf.stop_gradient(hops)}
+        logits = tf.transpose(tf.reshape(logits, [-1, _BANDS, _GAINS, BAND_CELLS]), [0, 2, 1, 3])
+        gains = _CELLS.spread(tf.sigmoid(tf.reshape(logits, [-1, _GAINS, _CELLS.count])))
+        return gains, {"across": across, "within": tf.reshape(within, [-1, _BANDS, self.units])}

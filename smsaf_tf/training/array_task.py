@@ -40,7 +40,8 @@ class ArrayTask(Task):
     def simulated(self, speech_dir: str, split: str, seed: int) -> Callable[[int], ArrayClip]:
         config = self.config
         microphones, varied = self.model.settings.microphones, self.model.guide is not None
-        return ArrayScenes(speech_dir, config.noise_dir, split, config.scene_seconds, seed, microphones, varied)
+        shared = speech_dir, config.noise_dir, split, config.scene_seconds, seed, microphones, varied
+        return ArrayScenes(*shared, music_dir=config.music_dir, rooms_dir=config.rooms_dir)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         clips = self.clips(split)
@@ -72,7 +73,7 @@ class ArrayTask(Task):
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
         out, speech = outputs["out"], signals["speech"]
-        if self.config.loss_floor and self.config.loss != "spectral":  # A floor means nothing at SI-SDR's free scale.
+        if self.config.loss_floor:  # A floor means nothing at SI-SDR's free scale.
             error = out - speech if self.config.loss == "supervised" else out
             return log_error(error, self.config.loss_floor / tf.square(signals["gain"][:, 0, 0]))
         if self.config.loss == "unsupervised":

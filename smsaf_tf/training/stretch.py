@@ -14,6 +14,14 @@ from smsaf_tf.training.soap import Soap
 from smsaf_tf.training.task import Task
 
 
+def kept_state(state: State, keeps: tf.Tensor) -> State:
+    """Zeros for each stream that `keeps`, `[batch]`, is false for."""
+    return {
+        name: tf.where(tf.reshape(keeps, [-1] + [1] * (len(value.shape) - 1)), value, 0.0)
+        for name, value in state.items()
+    }
+
+
 class Learner:
     """Holds the optimiser and the state of each stream. Make it, like the model, in the scope of the cluster."""
 
@@ -67,10 +75,7 @@ class Learner:
 
     def _gradients(self, signals: Signals, keeps: tf.Tensor, hops: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
         """`hops` is a tensor and the signals are padded to the longest stretch, so this compiles once."""
-        state = {
-            name: tf.where(tf.reshape(keeps, [-1] + [1] * (len(value.shape) - 1)), value, 0.0)
-            for name, value in state.items()
-        }
+        state = kept_state(state, keeps)
         with tf.GradientTape() as tape:
             outputs, state = self._task.run(signals, state, hops)
             loss = tf.reduce_mean(self._task.loss(signals, outputs))

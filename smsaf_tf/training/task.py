@@ -39,6 +39,10 @@ class Task:
         self.config = config
         self.min_hops = config.min_hops
         self.judge = self
+        if config.loss_floor and config.loss == "spectral":
+            raise SmsafError("--loss_floor is for the paper's losses; --loss=spectral has floors of its own")
+        if config.feedback_gradient:
+            model.adaptive.rule.feedback = True
 
     def clips(self, split: str) -> Callable[[int], Any]:
         """Gives the task's kind of clip by its number: recorded with `data_dir`, and otherwise simulated."""

@@ -16,9 +16,9 @@ from smsaf_tf.layers.complex_dense import count_parameters
 from smsaf_tf.models import StreamingModel, build_model
 from smsaf_tf.models.storage import copy_weights, load_model, save_model
 from smsaf_tf.training import schedule
-from smsaf_tf.training.array_task import ArrayTask
 from smsaf_tf.training.devices import describe_devices
 from smsaf_tf.training.distribute import Cluster
+from smsaf_tf.training.guide_task import array_task
 from smsaf_tf.training.heartbeat import heartbeat, say
 from smsaf_tf.training.run_folder import RunFolder
 from smsaf_tf.training.schedule import Progress
@@ -31,7 +31,7 @@ from smsaf_tf.training.validation import Validation
 
 TASKS: dict[str, Callable[[Any, TrainConfig], Task]] = {
     "aec": echo_task,
-    "gsc": ArrayTask,
+    "gsc": array_task,
 }
 CHECKPOINT_SECONDS = 30
 LOG_STEPS = 20
@@ -56,7 +56,6 @@ def _train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder, cl
     with cluster.strategy.scope():
         model = build_model(model_config)
         task = TASKS[model_config.task](model, config)
-        model.adaptive.rule.feedback = config.feedback_gradient
         if config.slice_bins:
             task = SliceTask(task)
         if not task.variables():

@@ -32,7 +32,7 @@ def test_a_pause_holds_all_but_what_is_in_flight(speaking):
     np.testing.assert_array_equal(heard[heard != 0], speech[:IN_FLIGHT])
     call.resume()
     rest = reference(call, 2 * RATE)
-    np.testing.assert_array_equal(rest[rest != 0], np.concatenate([speech[IN_FLIGHT :], speech]))
+    np.testing.assert_array_equal(rest[rest != 0], np.concatenate([speech[IN_FLIGHT:], speech]))
 
 
 def test_an_interruption_drops_what_a_pause_held(speaking):

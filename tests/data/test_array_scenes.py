@@ -9,6 +9,7 @@ from scipy import signal
 from smsaf_tf.data.oracle_steering import oracle_steering
 from smsaf_tf.data.simulation.array_rooms import ArrayRoom, DiffuseField, propagate
 from smsaf_tf.data.simulation.array_scenes import ArrayScenes
+from smsaf_tf.errors import SmsafError
 from smsaf_tf.runtime import sample
 from tests.arrays import RATE
 
@@ -34,6 +35,33 @@ def test_varied_scenes_differ_in_size_and_steering(speech_dir):
     scenes = list(map(ArrayScenes(speech_dir, None, "valid", seconds=1, microphones=3, varied=True), range(40)))
     assert {len(scene.mics) for scene in scenes} == {2, 3}
     assert {scene.delays is None for scene in scenes} == {False, True}
+
+
+def test_some_varied_scenes_are_in_a_measured_room(speech_dir, tmp_path_factory):
+    """No simulated array has a second microphone that hears the opposite of the first."""
+    rooms, pulse = tmp_path_factory.mktemp("rooms"), np.eye(1, 400)[0] / 2
+    soundfile.write(rooms / "pair.wav", np.stack([pulse, -pulse], 1), RATE)
+    scenes = map(ArrayScenes(speech_dir, None, "valid", 1, microphones=3, varied=True, rooms_dir=rooms), range(30))
+    pairs = (scene.speech for scene in scenes if len(scene.mics) == 2)
+    opposite = [first @ second < -0.999 * np.linalg.norm(first) * np.linalg.norm(second) for first, second in pairs]
+    assert 0 < sum(opposite) < 10
+
+
+def test_an_array_needs_responses_of_several_channels(speech_dir):
+    with pytest.raises(SmsafError, match="no valid impulse response with sound on each of two or more channels"):
+        ArrayScenes(speech_dir, None, "valid", varied=True, rooms_dir=speech_dir)
+
+
+def test_some_noise_sources_play_the_music(speech_dir, tmp_path_factory):
+    music = tmp_path_factory.mktemp("music")
+    soundfile.write(music / "tone.wav", 0.5 * np.sin(2 * np.pi * 7500 * np.arange(3 * RATE) / RATE), RATE)
+
+    def tonal(**folders):
+        scenes = map(ArrayScenes(speech_dir, None, "valid", 1, microphones=2, snr_db=0, **folders), range(30))
+        spectra = (np.abs(np.fft.rfft(scene.mics[0] - scene.speech[0])) for scene in scenes)
+        return sum(spectrum.argmax() == 7500 for spectrum in spectra)
+
+    assert tonal() == 0 < tonal(music_dir=music) < 10
 
 
 def test_a_diffuse_field_has_the_coherence_of_one():

@@ -47,7 +47,7 @@ def test_the_shipped_file_is_the_two_shipped_checkpoints(parts):
 def test_a_beams_weights_give_its_output(parts, steps):
     model = parts[0] if steps == "guided" else build_model(ModelConfig(task="gsc", rule="nlms", steps=steps))
     shapes, rng, state = model.input_shapes(), np.random.default_rng(0), model.initial_state()
-    for _ in range(2):
+    for _ in range(3):
         window = tf.constant(rng.normal(0, 0.1, (1, shapes["mics"][0], 2 * HOP)), tf.float32)
         channels, _ = find_channels(window, state["held"])
         mics, steering = model.analyse(window, channels), np.float32(rng.normal(size=(1, *shapes["steering"])))

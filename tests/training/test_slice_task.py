@@ -86,7 +86,7 @@ def test_with_feedback_the_gradient_is_that_of_finite_differences(rule):
         return tape.gradient(loss, variable.value), loss
 
     without = tf.function(slope_and_loss)()[0].numpy()
-    task.model.adaptive.rule.feedback = True
+    type(task.judge)(task.model, TrainConfig(feedback_gradient=True))
     traced, middle = tf.function(slope_and_loss), variable.numpy()
     slope = traced()[0].numpy()
     direction = (slope - without) / np.linalg.norm(slope - without)
@@ -128,3 +128,8 @@ def test_a_run_on_slices_saves_a_whole_model(voices, tmp_path):
 def test_what_cannot_be_sliced_is_refused(model, config, cause):
     with pytest.raises(SmsafError, match=f"--slice_bins.*{cause}"):
         sliced(model, **{"slice_bins": 32, **config})
+
+
+def test_a_floor_that_would_do_nothing_is_refused():
+    with pytest.raises(SmsafError, match="--loss_floor is for the paper's losses"):
+        sliced({}, slice_bins=32, loss_floor=0.1, loss="spectral")

@@ -7,12 +7,16 @@ import pyroomacoustics
 from scipy import fft, signal
 
 from smsaf_tf.data.clips import SAMPLE_RATE
+from smsaf_tf.data.corpora.recordings import decode
+from smsaf_tf.data.simulation.sources import Folders, audio_files
+from smsaf_tf.errors import SmsafError
 from smsaf_tf.runtime.files.geometry import SPEED_OF_SOUND
 
 WALL_MARGIN = 0.3  # m: no microphone or source is nearer to a wall.
 MISPLACEMENT = 0.001  # m, standard deviation.
 EARLY_ORDER = 7  # Image sources of this order cover the early part of a response.
 EARLY_SECONDS = 0.035  # After the direct sound. A statistical tail follows: far cheaper than more images.
+DIRECT_SAMPLES = 80  # The direct sound is over 5 ms after its peak.
 COHERENCE_BANDS = 256
 TAIL_BANDS = (0, 1000, 3000, SAMPLE_RATE // 2)  # Hz: each band of the tail decays at its own rate.
 
@@ -133,6 +137,20 @@ class ArrayRoom:
             fft.irfft(spectra * (band_of_bin == band), size)[:, : len(time)] * 10 ** (-3 * time / rt60)
             for band, rt60 in enumerate(rt60s)
         )
+
+
+def measured_responses(folders: Folders, split: str) -> list[np.ndarray]:
+    """The impulse responses there that were measured with several microphones, each `[microphones, taps]`."""
+    responses = [decode(path) for path in audio_files(folders, split)]
+    if not (usable := [response for response in responses if len(response) > 1 and response.any(axis=1).all()]):
+        raise SmsafError(f"{folders} holds no {split} impulse response with sound on each of two or more channels")
+    return usable
+
+
+def reverberation(response: np.ndarray) -> np.ndarray:
+    """`[microphones, taps]` without the direct sound, as from a source that is far away. A dry one stays whole."""
+    tail = response[:, np.abs(response[0]).argmax() + DIRECT_SAMPLES :]
+    return tail if tail[0].any() else response
 
 
 def propagate(source: np.ndarray, responses: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ it picks microphones, gives them their faults and mixes. Training records each s
 import dataclasses
 import functools
 import os
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
@@ -14,12 +15,15 @@ from scipy import fft
 from smsaf_tf.data.clips import SAMPLE_RATE, ArrayClip
 from smsaf_tf.data.corpora.recordings import SPLITS
 from smsaf_tf.data.simulation.array_noises import Draw, at_speed, coloured_noise, equalised, random_noise, unit_power
-from smsaf_tf.data.simulation.array_rooms import ArrayRoom, propagate
-from smsaf_tf.data.simulation.sources import Source
+from smsaf_tf.data.simulation.array_rooms import ArrayRoom, measured_responses, propagate, reverberation
+from smsaf_tf.data.simulation.sources import Folders, Source
 from smsaf_tf.runtime.files.geometry import arrival_delays
 
 SNR_RANGE_DB = (-5.0, 20.0)
 QUIET_SNR_RANGE_DB = (20.0, 50.0)
+# Varied scenes have more of the SNRs at which a model most easily does harm.
+FAINT_NOISE_RANGE_DB, FAINT_NOISE_SHARE = (12.0, 26.0), 0.15
+MUSIC_SHARE, MEASURED_SHARE = 0.15, 0.08  # Of the recorded noises, and of the stages.
 RT60_RANGE = (0.12, 0.8)  # s
 LEVEL_RANGE_DB = (-45.0, -20.0)  # Of the mixture, relative to full scale.
 WALK_WAYPOINTS = 5
@@ -53,6 +57,8 @@ class ArrayScenes:
     Args:
         varied: Use from two microphones to all of them, and now and then say where the talker is.
         snr_db: At the first microphone; see `record`.
+        music_dir: Music, which some noise sources then play.
+        rooms_dir: Measured impulse responses, which some scenes then use in place of a simulated room and array.
     """
 
     def __init__(
@@ -65,16 +71,24 @@ class ArrayScenes:
         microphones: int = 6,
         varied: bool = False,
         snr_db: float | None = None,
+        music_dir: Folders | None = None,
+        rooms_dir: Folders | None = None,
     ) -> None:
         speech = Source(speech_dir, split)
         noise: Draw = Source(noise_dir, split) if noise_dir else coloured_noise
+        if music_dir:
+            noise = functools.partial(_noise_or_music, noise, Source(music_dir, split))
+        measured = measured_responses(rooms_dir, split) if rooms_dir and varied else []
         self._key, self._reuse = (seed, SPLITS.index(split)), split == "train"
         self._microphones, self._varied, self._snr_db = microphones, varied, snr_db
 
         @functools.lru_cache(STAGES_IN_USE + 8 if self._reuse else 1)
         def stage(number: int) -> Stage:
             rng = np.random.default_rng([*self._key, number, 1])
-            return random_stage(rng, speech, noise, round(seconds * SAMPLE_RATE), microphones)
+            samples = round(seconds * SAMPLE_RATE)
+            if measured and rng.random() < MEASURED_SHARE:
+                return measured_stage(rng, speech, noise, samples, measured)
+            return random_stage(rng, speech, noise, samples, microphones)
 
         self._stage = stage
 
@@ -86,7 +100,9 @@ class ArrayScenes:
         if self._varied:
             microphones = int(rng.integers(2, microphones + 1)) if rng.random() < 0.7 else microphones
             steered = rng.random() < STEERED_SHARES[stage.rival is not None]
-        return record(rng, stage, microphones, self._snr_db, steered)
+        faint = self._varied and self._snr_db is None and rng.random() < FAINT_NOISE_SHARE
+        snr_db = rng.uniform(*FAINT_NOISE_RANGE_DB) if faint else self._snr_db
+        return record(rng, stage, min(microphones, len(stage.positions)), snr_db, steered)
 
 
 def random_stage(rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, microphones: int) -> Stage:
@@ -126,6 +142,22 @@ def random_stage(rng: np.random.Generator, speech: Draw, noise: Draw, samples: i
     return Stage(unit_power(heard), unit_power(din), rival, room.positions, direction)
 
 
+def measured_stage(
+    rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, responses: Sequence[np.ndarray]
+) -> Stage:
+    """A talker and up to three noises, each through one of the `responses`, which are `[microphones, taps]`."""
+    talker = responses[rng.integers(len(responses))]
+    alike = [response for response in responses if len(response) == len(talker)]
+    heard = propagate(_voice(rng, speech, samples), talker[None])
+    din = np.zeros_like(heard)
+    for _ in range(rng.integers(1, 4)):
+        response = alike[rng.integers(len(alike))]
+        if rng.random() < 0.5:
+            response = reverberation(response)
+        din += _gain(rng, -8, 0) * unit_power(propagate(random_noise(rng, speech, noise, samples), response[None]))
+    return Stage(unit_power(heard), unit_power(din), None, np.zeros((len(talker), 3)), None)
+
+
 def record(
     rng: np.random.Generator, stage: Stage, microphones: int, snr_db: float | None = None, steered: bool = False
 ) -> ArrayScene:
@@ -161,6 +193,10 @@ def record(
     if varied and rng.random() < 0.1:
         mics, speech = _band_limited(rng, np.stack([mics, speech]))
     return ArrayScene("simulated", mics, speech, delays)
+
+
+def _noise_or_music(noise: Draw, music: Draw, rng: np.random.Generator, samples: int) -> np.ndarray:
+    return (music if rng.random() < MUSIC_SHARE else noise)(rng, samples)
 
 
 def _voice(rng: np.random.Generator, speech: Draw, samples: int) -> np.ndarray:
