@@ -52,7 +52,7 @@ def test_a_row_is_what_its_name_says_and_steps(row):
     assert any(np.any(value) for name, value in state.items() if name.startswith("rule_"))
 
 
-@pytest.mark.parametrize(("name", "row"), [("paper_aec", "aec_m_s_pu"), ("paper_gsc", "gsc_s_s_pu")])
+@pytest.mark.parametrize(("name", "row"), [("paper_aec", "aec_m_s_pu"), ("paper_gsc", "gsc_m_s_pu")])
 def test_the_flagfiles_for_a_cpu_leave_the_papers_architecture_as_it_is(name, row):
     model, training = read_flagfile(ROOT / f"configs/shipped/{name}.flags")
     assert model == read_flagfile(FOLDER / f"{row}.flags")[0] and training.loss == "supervised"

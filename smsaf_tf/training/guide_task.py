@@ -23,6 +23,7 @@ from smsaf_tf.training.stretch import kept_state
 from smsaf_tf.training.task import PREPARED, Scene, in_hops, replayed
 
 SPECTRAL_WEIGHT = 4.0
+HARM_WEIGHT = 2.0  # The extra cost of an error above that of the untouched microphone.
 FILTER_CARRY_OVER = 0.15  # The chance that the filters start a scene as they ended another.
 
 
@@ -69,10 +70,11 @@ class GuideTask(ArrayTask):
         parts, speech = (Complex.read(signals, name).map(_widened) for name in ("parts", "speech"))
         out = mixed(parts, outputs["gains"]).map(lambda part: part[:, :, 0])
         mic = parts.map(lambda part: part[:, :, 0] + part[:, :, 1])
-        error = tf.reduce_mean((out - speech).power(), [1, 2])
+        floor = signals["floor"][:, 0, 0] + 1e-12
+        after, before = (tf.math.log(1 + tf.reduce_mean((each - speech).power(), [1, 2]) / floor) for each in (out, mic))
         wanted = speech + (mic - speech) * NOISE_KEPT
         spectral = tf.reduce_mean(compressed_cost(compressed(out), compressed(wanted), REMOVAL_WEIGHT), [1, 2])
-        return tf.math.log(1 + error / (signals["floor"][:, 0, 0] + 1e-12)) + SPECTRAL_WEIGHT * spectral
+        return after + HARM_WEIGHT * tf.nn.relu(after - before) + SPECTRAL_WEIGHT * spectral
 
     def state_shapes(self) -> Shapes:
         return self._guide.network_shapes()

@@ -10,7 +10,7 @@ from tests.cli.test_evaluate import scores
 from tests.conftest import ROOT
 
 
-@pytest.mark.parametrize(("name", "row"), [("paper-aec", "aec_m_s_pu"), ("paper-gsc", "gsc_s_s_pu")])
+@pytest.mark.parametrize(("name", "row"), [("paper-aec", "aec_m_s_pu"), ("paper-gsc", "gsc_m_s_pu")])
 def test_the_architecture_is_the_papers(name, row):
     assert load_model(name).settings == read_flagfile(ROOT / f"configs/paper/{row}.flags")[0]
 
@@ -20,7 +20,7 @@ def test_the_architecture_is_the_papers(name, row):
     [
         ("paper-aec", "paper/aec_kalman_pu", "aec_challenge", "true_erle", 3),
         ("paper-aec", "baselines/kalman_pu_loud", "aec_challenge_loud", "true_erle", 1),
-        ("paper-gsc", "paper/gsc_rls_pu", "chime3", "si_sdr", 2.5),  # It has 2.7, and misses its target of 3.
+        ("paper-gsc", "paper/gsc_rls_pu", "chime3", "si_sdr", 3),
     ],
 )
 def test_it_beats_a_tuned_classical_rule(shared_audio, tmp_path, name, opponent, recipe, score, least_db):
