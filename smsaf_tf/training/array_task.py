@@ -28,6 +28,7 @@ class ArrayTask(Task):
     """Without a guide, every scene has all the microphones and the paper's steering. With one, both vary."""
 
     model: ArrayModel
+    reuses_stages = True
 
     def __init__(self, model: ArrayModel, config: TrainConfig) -> None:
         super().__init__(model, config)
@@ -41,7 +42,7 @@ class ArrayTask(Task):
         config = self.config
         microphones, varied = self.model.settings.microphones, self.model.guide is not None
         shared = speech_dir, config.noise_dir, split, config.scene_seconds, seed, microphones, varied
-        return ArrayScenes(*shared, music_dir=config.music_dir, rooms_dir=config.rooms_dir)
+        return ArrayScenes(*shared, music_dir=config.music_dir, rooms_dir=config.rooms_dir, reuse=self.reuses_stages)
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         clips = self.clips(split)

@@ -11,7 +11,7 @@ import tensorflow as tf
 from scipy import fft
 
 from smsaf_tf.config import ModelConfig
-from smsaf_tf.data.clips import Clip, EchoClip
+from smsaf_tf.data.clips import ArrayClip, Clip, EchoClip
 from smsaf_tf.data.oracle_steering import oracle_steering
 from smsaf_tf.dsp.axes import pad_last
 from smsaf_tf.dsp.fourier import Fourier
@@ -34,17 +34,22 @@ _FEWEST_BINS = 4
 
 
 class SliceTask(Task):
-    """Trains the rule of a task's model on `slice_bins` bins at a time. That task validates it, on whole spectra."""
+    """Trains the rule of a task's model on `slice_bins` bins at a time. That task validates it, on whole spectra.
+
+    Attributes:
+        inputs: The filter's spectra, the microphones' first.
+        synthesis_power: The synthesis window is a Hann window to this power, and the analysis window has the rest.
+    """
+
+    inputs: tuple[str, str]
+    synthesis_power: float
 
     def __init__(self, whole: Task) -> None:
         super().__init__(whole.model, whole.config)
         _check(whole)
         self.judge, settings, self._bins = whole, whole.model.settings, whole.config.slice_bins
-        self._echo = settings.task == "aec"
         self.share_of_hop = self._bins / whole.model.adaptive.filter.bins
-        narrow: Filter = (
-            SpectralMDFilter(settings.blocks, self._bins) if self._echo else GSCFilter(settings.microphones, self._bins)
-        )
+        narrow = self.narrow_filter()
         self._adaptive = AdaptiveFilter(narrow, whole.model.adaptive.rule, settings.steps)
         self._shapes = AdaptiveFilter(narrow, make_rule(settings), settings.steps).state_shapes()
         # A hop turns odd bins by half a turn, and the rule tells them apart by their place in its bands.
@@ -55,7 +60,7 @@ class SliceTask(Task):
 
         def slices(number: int) -> Scene:
             spectra = self.spectra(clips(number))
-            heard, rng = spectra["mic" if self._echo else "mics"], np.random.default_rng([self.config.seed, number])
+            heard, rng = spectra[self.inputs[0]], np.random.default_rng([self.config.seed, number])
             cuts = [self.cut(spectra, start) for start in self.starts(heard, rng)]
             return {name: np.stack([cut[name] for cut in cuts]) for name in cuts[0]}
 
@@ -63,16 +68,10 @@ class SliceTask(Task):
 
     def spectra(self, clip: Clip) -> Spectra:
         """The filter's inputs, the `wanted` output, and the `measure` that the error is set against."""
-        hop = self.model.hop
-        if isinstance(clip, EchoClip):
-            assert clip.echo is not None
-            mic, far, echo = np.split(_transform(np.stack([clip.mic, clip.far, clip.echo]), hop, 1.0), 3, axis=1)
-            return {"mic": mic, "far": far, "wanted": mic - echo, "measure": echo}
-        if clip.speech is None or len(clip.mics) != self.model.settings.microphones:
-            raise SmsafError(f"--slice_bins needs the clean speech and every microphone, and {clip.name} lacks some")
-        window, steering = np.sqrt(hann(2 * hop)), oracle_steering(clip.speech, hop)
-        mics, speech = _transform(clip.mics, hop, window), _transform(clip.speech[:1], hop, window)
-        return {"mics": mics, "steering": steering / steering[:, :1].real, "wanted": speech, "measure": speech}
+        raise NotImplementedError
+
+    def narrow_filter(self) -> Filter:
+        raise NotImplementedError
 
     def cut(self, spectra: Spectra, start: int) -> Scene:
         cut = {name: spectrum[..., start : start + self._bins] for name, spectrum in spectra.items()}
@@ -99,23 +98,53 @@ class SliceTask(Task):
         return adapted.out.named("out"), state
 
     def input_names(self) -> tuple[str, ...]:
-        names = ("mic", "far") if self._echo else ("mics", "steering")
-        return tuple(f"{name}_{part}" for name in names for part in ("re", "im"))
+        return tuple(f"{name}_{part}" for name in self.inputs for part in ("re", "im"))
 
     def loss(self, signals: Signals, outputs: Signals) -> tf.Tensor:
         """The error is synthesised as the model's output is, but at the lowest rate that holds the slice."""
         error, hop = Complex.read(outputs, "out") - Complex.read(signals, "wanted"), 2 * self._bins
         error = error.map(lambda part: pad_last(tf.squeeze(part, 2), 2, hop - self._bins - 1))
-        window = hann(2 * hop) if self._echo else np.sqrt(hann(2 * hop))
+        window = hann(2 * hop) ** self.synthesis_power
         head, tail = tf.split(Fourier(2 * hop).inverse(error) * window, 2, axis=-1)
         # This scale gives a consistent spectrum's samples the mean power of its bins.
-        scale = hop * np.sqrt((2 if self._echo else 1) / self._bins).astype(np.float32)
+        scale = hop * np.sqrt(2 * self.synthesis_power / self._bins).astype(np.float32)
         return log_error(scale * (head[:, 1:] + tail[:, :-1]), self.config.loss_floor * signals["level"][:, 0, 0])
 
+    def _transform(self, signals: np.ndarray) -> np.ndarray:
+        """`[channels, samples]` -> `[hops, channels, hop + 1]`, of each hop and the one before."""
+        hop = self.model.hop
+        return fft.rfft(hop_frames(signals.astype(np.float32), hop) * hann(2 * hop) ** (1 - self.synthesis_power))
 
-def _transform(signals: np.ndarray, hop: int, window: np.ndarray | float) -> np.ndarray:
-    """`[channels, samples]` -> `[hops, channels, hop + 1]`, of each hop and the one before."""
-    return fft.rfft(hop_frames(signals.astype(np.float32), hop) * window)
+
+class _EchoSlices(SliceTask):
+    inputs, synthesis_power = ("mic", "far"), 1.0
+
+    def narrow_filter(self) -> Filter:
+        return SpectralMDFilter(self.model.settings.blocks, self.config.slice_bins)
+
+    def spectra(self, clip: Clip) -> Spectra:
+        assert isinstance(clip, EchoClip) and clip.echo is not None
+        mic, far, echo = np.split(self._transform(np.stack([clip.mic, clip.far, clip.echo])), 3, axis=1)
+        return {"mic": mic, "far": far, "wanted": mic - echo, "measure": echo}
+
+
+class _ArraySlices(SliceTask):
+    inputs, synthesis_power = ("mics", "steering"), 0.5
+
+    def narrow_filter(self) -> Filter:
+        return GSCFilter(self.model.settings.microphones, self.config.slice_bins)
+
+    def spectra(self, clip: Clip) -> Spectra:
+        assert isinstance(clip, ArrayClip)
+        if clip.speech is None or len(clip.mics) != self.model.settings.microphones:
+            raise SmsafError(f"--slice_bins needs the clean speech and every microphone, and {clip.name} lacks some")
+        steering, speech = oracle_steering(clip.speech, self.model.hop), self._transform(clip.speech[:1])
+        mics = self._transform(clip.mics)
+        return {"mics": mics, "steering": steering / steering[:, :1].real, "wanted": speech, "measure": speech}
+
+
+def slice_task(whole: Task) -> SliceTask:
+    return {"aec": _EchoSlices, "gsc": _ArraySlices}[whole.model.settings.task](whole)
 
 
 def _check(task: Task) -> None:

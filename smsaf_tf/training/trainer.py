@@ -22,7 +22,7 @@ from smsaf_tf.training.guide_task import array_task
 from smsaf_tf.training.heartbeat import heartbeat, say
 from smsaf_tf.training.run_folder import RunFolder
 from smsaf_tf.training.schedule import Progress
-from smsaf_tf.training.slice_task import SliceTask
+from smsaf_tf.training.slice_task import slice_task
 from smsaf_tf.training.streams import Streams
 from smsaf_tf.training.stretch import Learner
 from smsaf_tf.training.task import Task, scene_errors
@@ -57,7 +57,7 @@ def _train(model_config: ModelConfig, config: TrainConfig, folder: RunFolder, cl
         model = build_model(model_config)
         task = TASKS[model_config.task](model, config)
         if config.slice_bins:
-            task = SliceTask(task)
+            task = slice_task(task)
         if not task.variables():
             raise SmsafError(f"--rule={model_config.rule} has no weights to train; `smsaf tune` finds its settings")
         learner = Learner(task, cluster)

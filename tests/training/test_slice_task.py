@@ -13,7 +13,7 @@ from smsaf_tf.errors import SmsafError
 from smsaf_tf.layers.base import zero_state
 from smsaf_tf.models import build_model
 from smsaf_tf.models.storage import load_model
-from smsaf_tf.training.slice_task import SliceTask
+from smsaf_tf.training.slice_task import slice_task
 from smsaf_tf.training.trainer import TASKS
 
 DIRECT = {"head": "direct", "hidden": 4, "overlap": "add", "blocks": 2, "microphones": 2}
@@ -23,7 +23,7 @@ HOPS = 12
 def sliced(model, **config):
     keras.utils.set_random_seed(0)
     settings = ModelConfig(**{**DIRECT, **model})
-    return SliceTask(TASKS[settings.task](build_model(settings), TrainConfig(**config)))
+    return slice_task(TASKS[settings.task](build_model(settings), TrainConfig(**config)))
 
 
 def clip_and_inputs(task):

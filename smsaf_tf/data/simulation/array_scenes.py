@@ -1,7 +1,7 @@
 """Simulated recordings of a talker in noise, by a microphone array.
 
 A `Stage` is the costly half: a room, and every source as ideal microphones hear it. `record` is the cheap half:
-it picks microphones, gives them their faults and mixes. Training records each stage several times.
+it picks microphones, gives them their faults and mixes. Training may record a stage several times.
 """
 
 import dataclasses
@@ -59,6 +59,7 @@ class ArrayScenes:
         snr_db: At the first microphone; see `record`.
         music_dir: Music, which some noise sources then play.
         rooms_dir: Measured impulse responses, which some scenes then use in place of a simulated room and array.
+        reuse: Record each training stage several times, which is cheaper.
     """
 
     def __init__(
@@ -73,13 +74,14 @@ class ArrayScenes:
         snr_db: float | None = None,
         music_dir: Folders | None = None,
         rooms_dir: Folders | None = None,
+        reuse: bool = True,
     ) -> None:
         speech = Source(speech_dir, split)
         noise: Draw = Source(noise_dir, split) if noise_dir else coloured_noise
         if music_dir:
             noise = functools.partial(_noise_or_music, noise, Source(music_dir, split))
         measured = measured_responses(rooms_dir, split) if rooms_dir and varied else []
-        self._key, self._reuse = (seed, SPLITS.index(split)), split == "train"
+        self._key, self._reuse = (seed, SPLITS.index(split)), reuse and split == "train"
         self._microphones, self._varied, self._snr_db = microphones, varied, snr_db
 
         @functools.lru_cache(STAGES_IN_USE + 8 if self._reuse else 1)
