@@ -72,8 +72,8 @@ class GuideTask(ArrayTask):
         parts, speech = (Complex.read(signals, name).map(_widened) for name in ("parts", "speech"))
         out = mixed(parts, outputs["gains"]).map(lambda part: part[:, :, 0])
         mic = parts.map(lambda part: part[:, :, 0] + part[:, :, 1])
-        floor = signals["floor"][:, 0, 0] + 1e-12
-        after, before = (tf.math.log(1 + tf.reduce_mean((each - speech).power(), [1, 2]) / floor) for each in (out, mic))
+        errors = (tf.reduce_mean((each - speech).power(), [1, 2]) for each in (out, mic))
+        after, before = (tf.math.log(1 + error / (signals["floor"][:, 0, 0] + 1e-12)) for error in errors)
         wanted = speech + (mic - speech) * NOISE_KEPT
         spectral = tf.reduce_mean(compressed_cost(compressed(out), compressed(wanted), REMOVAL_WEIGHT), [1, 2])
         return after + HARM_WEIGHT * tf.nn.relu(after - before) + SPECTRAL_WEIGHT * spectral
