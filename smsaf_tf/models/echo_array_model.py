@@ -23,6 +23,9 @@ from smsaf_tf.models.streaming import Signals, StreamingModel, check_format
 
 ECHO_HOPS = HOP // echo_model.HOP  # The canceller's hops in one of the beamformer's.
 BEAMFORMED = ("filtered", "prior", "mic")  # The suppressor's inputs that are sound.
+# A stream starts with the first microphone alone, and the beam then fades in. While the echo filters know nothing,
+# the beamformer would pick the echo out of the noise, and the suppressor would take that for a talker.
+PLAIN_HOPS, FADE_HOPS = 20, 16
 
 
 @serializable
@@ -85,10 +88,14 @@ class EchoArrayModel(StreamingModel):
             spectra["filtered"], inputs["steering"], channels, part("beam", state)
         )
         others = [(beam.weights * spectra[name]).sum(1) for name in BEAMFORMED[1:]]
-        beams, tails = self.beamformer.synthesise(pairs.concat([beam.out, *others], 1), state["tails"])
+        beamed = pairs.concat([beam.out, *others], 1)
+        plain = pairs.concat([spectra[name].map(lambda rows: rows[:, :1]) for name in BEAMFORMED], 1)
+        share = tf.nn.relu(state["started"][:, None] - PLAIN_HOPS) * (1 / FADE_HOPS)
+        beams, tails = self.beamformer.synthesise(plain + (beamed - plain) * share, state["tails"])
 
         out, later = self._suppress(beams, state)
-        following |= {"mics": mics, "held": held, "tails": tails, "started": tf.minimum(state["started"] + 1, 1)}
+        started = tf.minimum(state["started"] + 1, PLAIN_HOPS + FADE_HOPS)
+        following |= {"mics": mics, "held": held, "tails": tails, "started": started}
         following |= {**prefixed("last", sounds), **prefixed("beam", beam_state), **later}
         return {"out": out, "filtered": beams[:, 0]}, following
 
@@ -126,8 +133,9 @@ class EchoArrayModel(StreamingModel):
             out, running = self.canceller.suppressor.step(signals, running)
             pieces.append(out)
         # The first hop is from before the stream. Remembered, its silence would be the noise floor for seconds.
+        started = tf.minimum(state["started"], 1)
         for name, value in running.items():
-            running[name] = value * tf.reshape(state["started"], [-1] + [1] * (len(value.shape) - 1))
+            running[name] = value * tf.reshape(started, [-1] + [1] * (len(value.shape) - 1))
         return tf.concat(pieces, -1), prefixed("suppressor", running)
 
     def get_config(self) -> dict[str, Any]:

@@ -8,14 +8,14 @@ import tensorflow as tf
 from smsaf_tf import Beamformer, SmsafError
 from smsaf_tf.cli.main import main
 from smsaf_tf.evaluation.live import beamform_live
-from smsaf_tf.evaluation.metrics import erle
+from smsaf_tf.evaluation.metrics import erle, si_sdr
 from smsaf_tf.models import ModelConfig, build_model
 from smsaf_tf.models.array_model import HOP
 from smsaf_tf.models.channels import find_channels
-from smsaf_tf.models.echo_array_model import assemble
+from smsaf_tf.models.echo_array_model import FADE_HOPS, PLAIN_HOPS, assemble
 from smsaf_tf.models.storage import load_model, save_model
 from smsaf_tf.runtime import model_file
-from tests.arrays import RATE, as_numpy, speaker_scene
+from tests.arrays import RATE, as_numpy, ring_scene, speaker_scene
 
 PLAIN_BEAMFORMER = ModelConfig(task="gsc", rule="nlms", step_size=0.0, microphones=2)
 PLAIN_CANCELLER = ModelConfig(rule="kalman", blocks=4)
@@ -28,19 +28,29 @@ def parts():
 
 def test_the_shipped_file_is_the_two_shipped_checkpoints(parts):
     """If this fails, `make models` was not run after one of them changed. Two streams show that a batch stays apart."""
-    hops, (far, _, mics) = 8, speaker_scene()
+    hops, (far, _, mics) = 48, speaker_scene()
     mics, far = (np.stack([sound[start : start + hops * HOP] for start in (RATE, 10 * RATE)]) for sound in (mics, far))
     mics = np.pad(mics, ((0, 0), (0, 0), (0, 2))).swapaxes(1, 2)
     mics[1, 0] = 0
     model = assemble(*parts)
     assert model_file.load_model("gsc-echo").metadata["canceller"].items() <= model.canceller.settings.to_dict().items()
     state, steering, pieces = model.initial_state(2), tf.zeros([2, 2, 8, HOP + 1]), []
+    step = tf.function(model.step, autograph=False)
     for heard, played in zip(np.split(mics, hops, -1), np.split(far, hops, -1), strict=True):
-        outputs, state = model.step({"mics": heard, "far": played, "steering": steering}, state)
+        outputs, state = step({"mics": heard, "far": played, "steering": steering}, state)
         pieces.append(outputs["out"])
     for stream, expected in enumerate(np.hstack(pieces)[:, model.latencies()["out"] :]):
         out = beamform_live(Beamformer(8, echo=True), mics[stream], far=far[stream])
         assert np.std(out[: len(expected)] - expected) < 0.01 * expected.std()
+
+
+def test_a_stream_starts_with_the_first_microphone_and_the_beam_fades_in():
+    """With a silent far end the echo filters change nothing but an offset."""
+    talker, mics = ring_scene(2)
+    out = beamform_live(Beamformer(6, echo=True, suppress=False), mics.T)
+    plain, beamed = slice(5 * HOP, (PLAIN_HOPS - 1) * HOP), slice((PLAIN_HOPS + FADE_HOPS) * HOP, None)
+    assert si_sdr(mics[plain, 0], out[plain]) > 20
+    assert si_sdr(talker[beamed, 0], out[beamed]) > si_sdr(talker[beamed, 0], mics[beamed, 0]) + 4
 
 
 @pytest.mark.parametrize("steps", ["guided", "P", "PU"])
