@@ -105,7 +105,7 @@ class ModelConfig(Settings):
     microphones: int = setting(6, "The most channels that a beamformer takes.", least=2, most=8)
     guide_units: int = setting(0, "Units of the network that finds the talker for a beamformer; 0 for none.", most=512)
 
-    block_dc: bool = setting(False, "Remove a constant offset from the echo canceller's inputs.")
+    block_dc: bool = setting(False, "Remove a constant offset from the model's inputs.")
     hold_when_muted: bool = setting(False, "Keep the echo path while the microphone is muted.")
     max_drift_ppm: float = setting(312.5, "The widest difference of clocks that --follow_drift follows.", most=2000)
     tracker_units: int = setting(0, "Units of a learned delay tracker that reaches 1.5 s; 0 is classical.", most=64)

@@ -9,6 +9,7 @@ import tensorflow as tf
 from smsaf_tf.config import ModelConfig
 from smsaf_tf.dsp import pairs
 from smsaf_tf.dsp.fourier import Fourier
+from smsaf_tf.dsp.offset import without_offset
 from smsaf_tf.dsp.pairs import Complex
 from smsaf_tf.dsp.samples import sanitise
 from smsaf_tf.dsp.windows import hann
@@ -65,7 +66,8 @@ class ArrayModel(StreamingModel):
 
     def state_shapes(self) -> Shapes:
         microphones = self.settings.microphones
-        return {"mics": (microphones, HOP), "held": (microphones, 1), "tail": (HOP,), **self.beam_state_shapes()}
+        shapes = {"mics": (microphones, HOP), "held": (microphones, 1), "tail": (HOP,), **self.beam_state_shapes()}
+        return {**shapes, "offsets": (microphones, 1)} if self.settings.block_dc else shapes
 
     def beam_state_shapes(self) -> Shapes:
         """The state that `beamform` needs."""
@@ -89,8 +91,11 @@ class ArrayModel(StreamingModel):
         samples = sanitise(inputs["mics"])
         window = tf.concat([state["mics"], samples], -1)
         channels, held = find_channels(window, state["held"])
+        carried = {"mics": samples, "held": held}
+        if self.settings.block_dc:
+            window, carried["offsets"] = without_offset(window, state["offsets"])
         beam, following = self.beamform(self.analyse(window, channels), inputs["steering"], channels, state)
-        return beam, {**following, "mics": samples, "held": held}
+        return beam, {**following, **carried}
 
     def analyse(self, window: tf.Tensor, channels: Channels) -> Complex:
         """`[batch, microphones, 2·HOP]` -> the spectra, as `channels` arranges them."""

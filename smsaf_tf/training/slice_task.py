@@ -158,6 +158,6 @@ def _check(task: Task) -> None:
         raise SmsafError(f"--slice_bins must be from {_FEWEST_BINS} to the model's {bins}; got {config.slice_bins}")
     plain = ModelConfig(overlap="add")
     coupled = ("overlap", "constraint", "follow_drift", "track_delay", "hold_when_muted", "block_dc")
-    for name in coupled if settings.task == "aec" else ():
+    for name in coupled if settings.task == "aec" else ("block_dc",):
         if getattr(settings, name) != getattr(plain, name):
             raise SmsafError(f"--slice_bins needs a filter whose bins are apart, so --{name}={getattr(plain, name)}")

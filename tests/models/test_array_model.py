@@ -84,6 +84,11 @@ def test_every_weight_of_a_learned_rule_gets_a_gradient(head, steps):
         assert np.isfinite(gradient).all() and np.any(gradient)
 
 
+def test_the_shipped_model_passes_no_offset():
+    mics = ring_scene(8)[1].T + np.linspace(0.05, -0.05, 6)[:, None]
+    assert abs(beamform_live(Beamformer(6), mics)[-2 * RATE :].mean()) < 5e-4
+
+
 def test_the_shipped_file_is_the_shipped_checkpoint():
     mics = ring_scene(HOPS * HOP / RATE)[1].T
     expected = whole(load_model("gsc"), np.pad(mics, ((0, 2), (0, 0))), np.zeros((8, HOP + 1)))
