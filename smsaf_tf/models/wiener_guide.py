@@ -26,7 +26,7 @@ FEATURES = TRACKED + len(POWERS) + 1  # The last is a comb at the likeliest pitc
 _FINE = 128  # Bins that are cells of their own: up to 2 kHz.
 CELLS = Cells(((0, _FINE, 1), (_FINE, 256, 4), (256, 512, 8)))
 _REPORT, _HINTS, _CELL_UNITS = 12, 16, 8  # Values from a band to the full band, and back; units in a cell.
-_LARGEST_GAINS = np.float32([1, 1, 2])[:, None]  # The Wiener filter has already turned down what is mostly noise.
+_LARGEST_GAINS = np.array([[1], [1], [2]], np.float32)  # The Wiener filter has already turned noisy bins down.
 _GAINS = len(_LARGEST_GAINS)
 _PITCHES = np.geomspace(70, 420, 96) / (16000 / 1024)  # In bins.
 
@@ -117,4 +117,4 @@ def _combs() -> tuple[np.ndarray, np.ndarray]:
     combs, weights = np.cos(2 * np.pi * bins / _PITCHES), (bins >= 4) / (bins + 32)
     weights /= weights.sum()
     fitting = 2 * weights * (combs - (weights * combs).sum(0))
-    return np.float32(fitting), np.float32(np.pad(2 * combs.T, [(0, 0), (0, CELLS.count - _FINE)]))
+    return fitting.astype(np.float32), np.pad(2 * combs.T, [(0, 0), (0, CELLS.count - _FINE)]).astype(np.float32)

@@ -122,6 +122,8 @@ class EchoTask(Task):
 class SuppressorTask(EchoTask):
     """Trains the suppressor alone. The filter runs in the data pipeline, once for several uses of a scene."""
 
+    even_scenes = True
+
     def __init__(self, model: EchoModel, config: TrainConfig) -> None:
         super().__init__(model, config)
         if not model.suppressor:

@@ -119,6 +119,8 @@ class _SuppressorTraining(EchoTask):
 class EnvelopeTask(_SuppressorTraining):
     """Trains the suppressor alone."""
 
+    even_scenes = True
+
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         def analysed(scenes: Signals) -> Signals:
             seen, _ = self._analyse(scenes, zero_state(self._analysis_shapes, PREPARED))

@@ -29,6 +29,7 @@ FILTER_CARRY_OVER = 0.15  # The chance that the filters start a scene as they en
 
 class GuideTask(ArrayTask):
     reuses_stages = False  # With replays as well, the network learns the recent voices and noises by heart.
+    even_scenes = True
 
     def __init__(self, model: ArrayModel, config: TrainConfig) -> None:
         super().__init__(model, config)

@@ -29,10 +29,12 @@ class Task:
             anything, and to run for longer than a scene lasts.
         judge: The task that validates the model: by default this one.
         share_of_hop: Of the model's work in a hop, what a hop of training does.
+        even_scenes: Whether training scenes must be of one length, as they go through a filter in batches.
     """
 
     carry_over = 0.0
     share_of_hop = 1.0
+    even_scenes = False
 
     def __init__(self, model: StreamingModel, config: TrainConfig) -> None:
         self.model = model
@@ -48,7 +50,7 @@ class Task:
         """Gives the task's kind of clip by its number: recorded with `data_dir`, and otherwise simulated."""
         config = self.config
         if config.data_dir:
-            return CorpusClips(config, self.model.settings.task, split)
+            return CorpusClips(config, self.model.settings.task, split, self.even_scenes)
         if not config.speech_dir:
             raise SmsafError("--speech_dir or --data_dir is required")
         seed = config.seed if split == "train" else 0  # Every run is validated on the same scenes.

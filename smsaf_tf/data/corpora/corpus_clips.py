@@ -25,9 +25,11 @@ class CorpusClips:
     A real echo recording has no ground truth, but when only one end talks the microphone is its own: all echo, or all
     talker. Adding the two makes double talk whose truth is known. Talkers come from `config.speech_dir`, or without
     that from the near-end-only recordings. Other recordings with no truth serve only the unsupervised loss.
+
+    With `even`, a training clip that is shorter than `config.scene_seconds` is repeated to that length.
     """
 
-    def __init__(self, config: TrainConfig, task: str, split: str) -> None:
+    def __init__(self, config: TrainConfig, task: str, split: str, even: bool = False) -> None:
         assert config.data_dir
         found = find_recordings(config.data_dir, task, split)
         self._recordings = [each for each in found if config.loss == "unsupervised" or _has_truth(each)]
@@ -48,6 +50,7 @@ class CorpusClips:
         self._load = functools.partial(load, decoder=best_decoder())
         self._training, self._seed = split == "train", config.seed if split == "train" else 0
         self._samples = round(config.scene_seconds * SAMPLE_RATE)
+        self._even = even or not self._training
         if not self._training:  # Validation clips go in batches, so those shorter than the first are repeated.
             self._samples = min(self._samples, _length(self._load(self._recordings[0])))
 
@@ -57,7 +60,7 @@ class CorpusClips:
         clip, rng = self._load(recording), np.random.default_rng([self._seed, lap, place, 1])
         length = _length(clip)
         start = rng.integers(max(length - self._samples, 0) + 1)
-        index = start + np.arange(min(length, self._samples) if self._training else self._samples)
+        index = start + np.arange(self._samples if self._even else min(length, self._samples))
         signals = {name: value for name, value in vars(clip).items() if isinstance(value, np.ndarray)}
         cut: dict[str, Any] = {name: signal.take(index, -1, mode="wrap") for name, signal in signals.items()}
         clip = dataclasses.replace(clip, **cut)

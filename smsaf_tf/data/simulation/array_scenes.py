@@ -148,7 +148,7 @@ def measured_stage(
     rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, responses: Sequence[np.ndarray]
 ) -> Stage:
     """A talker and up to three noises, each through one of the `responses`, which are `[microphones, taps]`."""
-    talker = responses[rng.integers(len(responses))]
+    talker = responses[int(rng.integers(len(responses)))]
     alike = [response for response in responses if len(response) == len(talker)]
     heard = propagate(_voice(rng, speech, samples), talker[None])
     din = np.zeros_like(heard)
