@@ -55,8 +55,8 @@ def test_refuses_what_it_cannot_score():
 
 def test_the_shipped_model_holds_its_figures_on_validation_scenes(shared_audio):
     """A guard against regressions. The targets that it misses are in docs/beamforming.md."""
-    least_mean_gains = {"2_microphones": 2, "6_microphones": 7, "8_microphones": 7, "handset": 4}
-    unmet = ("8_over_2", "snr_20db", "snr_-5_to_20db")
+    least_mean_gains = {"2_microphones": 7.3, "6_microphones": 8.8, "8_microphones": 8.2, "handset": 8.5}
+    unmet = ("8_over_2", "snr_-5_to_20db")
     chosen = [condition for condition in conditions.CONDITIONS if condition.target and condition.name not in unmet]
     folders = shared_audio / "speech", shared_audio / "noise"
     phones = Material(folders[0], "valid").phones
