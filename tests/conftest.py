@@ -14,14 +14,20 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def pytest_addoption(parser):
     parser.addoption("--install", action="store_true", help="also run the tests that install the package afresh")
+    parser.addoption("--slow", action="store_true", help="also run the longest training tests")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: trains for a minute or so; runs in CI, or with --slow")
 
 
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--install") or os.environ.get("CI"):
+    if os.environ.get("CI"):
         return
-    for item in items:
-        if item.get_closest_marker("install"):
-            item.add_marker(pytest.mark.skip(reason="installs the package afresh; pass --install"))
+    for name, reason in {"install": "installs the package afresh", "slow": "trains for a minute or so"}.items():
+        for item in items:
+            if item.get_closest_marker(name) and not config.getoption(f"--{name}"):
+                item.add_marker(pytest.mark.skip(reason=f"{reason}; pass --{name}"))
 
 
 @pytest.fixture(scope="session")

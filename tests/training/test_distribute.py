@@ -60,12 +60,14 @@ def alone(calls, tmp_path_factory):
 
 
 @pytest.mark.parametrize("environments", [lambda: [{"TOY_DEVICES": "2"}], two_workers], ids=["devices", "workers"])
+@pytest.mark.slow
 def test_two_replicas_learn_what_one_does_from_the_same_batch(calls, tmp_path, alone, environments):
     with started(calls, tmp_path, environments(), *SHORT) as processes:
         assert all("on 2 replicas" in finish(process) for process in processes)
     np.testing.assert_allclose(variables(tmp_path), alone, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_after_its_chief_is_killed(calls, tmp_path):
     with started(calls, tmp_path, two_workers(), "--epoch_steps=5", "--stop_after=100000") as (chief, other):
         deadline = time.monotonic() + PATIENCE_SECONDS

@@ -27,6 +27,7 @@ LEARNED = {"rule": "learned", "head": "gain", "hidden": 2}
         ("--train_only=upper_band", ["upper_band"]),
     ],
 )
+@pytest.mark.slow
 def test_a_stage_trains_its_part_alone(flag, trained, voices, tmp_path):
     first = build_model(ModelConfig(**{**SMALL, **LEARNED, "suppressor_deep_units": 2}))
     save_model(first, tmp_path / "first.keras")
