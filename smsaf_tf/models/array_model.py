@@ -180,9 +180,10 @@ class ArrayModel(StreamingModel):
             following |= prefixed("wiener", self.wiener.learn(mics, mic - talker, level, part("wiener", state)))
             weights, direct = weights - wiener.weights * gains[:, 2:], direct + gains[:, 2:]
         weights = Complex(weights.re + tf.pad(direct, [[0, 0], [0, self.settings.microphones - 1], [0, 0]]), weights.im)
-        heard = {"features": features, "sources": steered.sources, **parts(linear.out).named("parts")}
+        filtered = parts(linear.out)
+        heard = {"features": features, "sources": steered.sources, **filtered.named("parts")}
         presence = talker_power / (talker_power + noise_power + POWER_FLOOR)
-        return Beam(mixed(parts(linear.out), gains), weights, heard), talker * tf.square(presence), following
+        return Beam(mixed(filtered, gains), weights, heard), talker * tf.square(presence), following
 
 
 def _make_guide(settings: ModelConfig) -> Guide | WienerGuide | None:

@@ -58,8 +58,7 @@ class ArrayTask(Task):
         scene["mics"][:, :used] = clip.mics[:, : hops * HOP].reshape(used, hops, HOP).swapaxes(0, 1)
         if (steering := self._steering(clip, rng)) is not None:
             scene["steering"][:, 0, :used], scene["steering"][:, 1, :used] = steering.real, steering.imag
-        # A real recording has no clean speech. The unsupervised loss needs none, and its scores come out as NaN.
-        speech = np.zeros_like(clip.mics[0]) if clip.speech is None else clip.speech[0]
+        speech = first_speech(clip)
         noise = clip.mics[0] - speech
         scene |= {"speech": in_hops(speech, HOP, HOP), "noise": in_hops(noise, HOP, HOP)}
         levels = {"floor": SPEECH_FLOOR * speech.var() + NOISE_FLOOR * noise.var(), "gain": 1 / (speech.std() + 1e-6)}
@@ -94,6 +93,11 @@ class ArrayTask(Task):
 
         after = si_sdr(outputs["out"])
         return {"si_sdr_db": after, "gain_db": after - si_sdr(signals["speech"] + signals["noise"])}
+
+
+def first_speech(clip: ArrayClip) -> np.ndarray:
+    """A real recording has no clean speech. The unsupervised loss needs none, and its scores come out as NaN."""
+    return np.zeros_like(clip.mics[0]) if clip.speech is None else clip.speech[0]
 
 
 def _projected(estimate: tf.Tensor, speech: tf.Tensor) -> tf.Tensor:

@@ -28,7 +28,7 @@ from smsaf_tf.training.echo_task import (
     talker_activity,
 )
 from smsaf_tf.training.losses import compressed, compressed_cost, ratio_db, segmental_log
-from smsaf_tf.training.task import PREPARED, Scene, in_hops, prepared, replayed
+from smsaf_tf.training.task import PREPARED, Scene, halved, in_hops, prepared, replayed
 
 FIRST_WORDS_HOPS, FIRST_WORDS_WEIGHT = 48, 4.0  # A leak of the first echo makes a voice agent interrupt its greeting.
 PRESENCE_WEIGHT, MISSED_TALKER_WEIGHT = 0.5, 3.0
@@ -124,7 +124,7 @@ class EnvelopeTask(_SuppressorTraining):
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         def analysed(scenes: Signals) -> Signals:
             seen, _ = self._analyse(scenes, zero_state(self._analysis_shapes, PREPARED))
-            halves = {name: tf.cast(tf.clip_by_value(seen[name], -6e4, 6e4), tf.float16) for name in _HALF}
+            halves = {name: halved(seen[name]) for name in _HALF}
             return {**halves, "evidence": seen["evidence"], **{name: scenes[name] for name in _LABELS}}
 
         scenes, config = prepared(super().scenes(split, first), analysed), self.config

@@ -17,10 +17,10 @@ from smsaf_tf.layers.base import Shapes, State, zero_state
 from smsaf_tf.models.array_model import HOP, ArrayModel, mixed
 from smsaf_tf.models.streaming import Signals, scan, swap_leading
 from smsaf_tf.models.wiener_guide import WienerGuide
-from smsaf_tf.training.array_task import NOISE_KEPT, REMOVAL_WEIGHT, ArrayTask
+from smsaf_tf.training.array_task import NOISE_KEPT, REMOVAL_WEIGHT, ArrayTask, first_speech
 from smsaf_tf.training.losses import compressed, compressed_cost
 from smsaf_tf.training.stretch import kept_state
-from smsaf_tf.training.task import PREPARED, Scene, in_hops, replayed
+from smsaf_tf.training.task import PREPARED, Scene, halved, in_hops, replayed
 
 SPECTRAL_WEIGHT = 4.0
 HARM_WEIGHT = 2.0  # The extra cost of an error above that of the untouched microphone.
@@ -39,9 +39,8 @@ class GuideTask(ArrayTask):
 
     def _scene(self, clip: ArrayClip, rng: np.random.Generator) -> Scene:
         scene = super()._scene(clip, rng)
-        speech = np.zeros_like(clip.mics[0]) if clip.speech is None else clip.speech[0]
         keeps = np.full_like(scene["gain"], rng.random() < FILTER_CARRY_OVER)
-        return {**scene, "next_speech": in_hops(speech, HOP), "keeps": keeps}
+        return {**scene, "next_speech": in_hops(first_speech(clip), HOP), "keeps": keeps}
 
     def scenes(self, split: str, first: int = 0) -> tf.data.Dataset:
         analyse, config = tf.function(self._analyse, jit_compile=True, autograph=False), self.config
@@ -61,7 +60,7 @@ class GuideTask(ArrayTask):
         gain = scenes["gain"] * HOP**-0.5
         seen |= (Complex.read(seen, "parts") * gain[..., None]).named("parts")
         seen |= (self.model.transform(tf.concat([scenes["speech"], scenes["next_speech"]], -1)) * gain).named("speech")
-        halves = {name: tf.cast(tf.clip_by_value(value, -6e4, 6e4), tf.float16) for name, value in seen.items()}
+        halves = {name: halved(value) for name, value in seen.items()}
         return state, {**halves, "floor": scenes["floor"] * tf.square(scenes["gain"])}
 
     def run(self, signals: Signals, state: State, hops: tf.Tensor | None = None) -> tuple[Signals, State]:

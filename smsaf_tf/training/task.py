@@ -110,6 +110,11 @@ def prepared(scenes: tf.data.Dataset, prepare: Callable[[Signals], Signals]) -> 
     return scenes.batch(PREPARED, drop_remainder=True).map(compiled).unbatch()
 
 
+def halved(signal: tf.Tensor) -> tf.Tensor:
+    """As float16, in which twice as many scenes can be kept for replay."""
+    return tf.cast(tf.clip_by_value(signal, -6e4, 6e4), tf.float16)
+
+
 def replayed(scenes: tf.data.Dataset, times: int, pool: int, seed: int) -> tf.data.Dataset:
     """Draws at random from the latest `pool` scenes, and takes a new one every so many `times`.
 
