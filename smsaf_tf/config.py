@@ -174,8 +174,9 @@ def recipe_setting() -> Any:
     return setting(
         OWN_RECIPE,
         "What is simulated: varied devices and rooms, or a stand-in for one of the paper's corpora. The echo is 0 to "
-        "10 dB louder than the reference in _loud, and from 8 dB quieter to 10 louder in _wide.",
-        (OWN_RECIPE, "aec_challenge", "aec_challenge_loud", "aec_challenge_wide", "chime3"),
+        "10 dB louder than the reference in _loud, and from 8 dB quieter to 10 louder in _wide. _mixed is _wide with "
+        "every third scene varied.",
+        (OWN_RECIPE, "aec_challenge", "aec_challenge_loud", "aec_challenge_wide", "aec_challenge_mixed", "chime3"),
     )
 
 

@@ -6,6 +6,7 @@ from scipy import signal
 
 from smsaf_tf.config import TrainConfig
 from smsaf_tf.data.simulation import challenge_scenes, tablet_scenes
+from smsaf_tf.data.simulation.echo_scenes import EchoScenes
 from smsaf_tf.data.simulation.recipes import recipe_scenes
 from smsaf_tf.errors import SmsafError
 
@@ -53,6 +54,12 @@ def test_the_recipe_sets_the_echo_level_and_nothing_clips(voices, no_room, endin
     assert lowest - 0.01 < min(gains) < lowest + 2 and highest - 2 < max(gains) < highest + 0.01
     assert all(np.abs(call.mic).max() < 1 and call.mic.dtype == np.float32 for call in calls)
     assert np.corrcoef(calls[0].mic, scenes(voices, "aec_challenge")(0).mic)[0, 1] == pytest.approx(1)
+
+
+def test_every_third_mixed_call_is_a_varied_one(voices, no_room):
+    mixed, wide = (scenes(voices, f"aec_challenge_{ending}") for ending in ("mixed", "wide"))
+    assert [np.array_equal(mixed(number).mic, wide(number).mic) for number in range(6)] == [True, True, False] * 2
+    np.testing.assert_array_equal(mixed(2).mic, EchoScenes(voices, None, "test", 1)(2, "double").mic)
 
 
 def test_the_tablet_hears_the_mouth_with_the_delays_of_its_geometry():
