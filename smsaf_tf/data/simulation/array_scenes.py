@@ -14,8 +14,9 @@ from scipy import fft
 
 from smsaf_tf.data.clips import SAMPLE_RATE, ArrayClip
 from smsaf_tf.data.corpora.recordings import SPLITS
-from smsaf_tf.data.simulation.array_noises import Draw, at_speed, coloured_noise, equalised, random_noise, unit_power
+from smsaf_tf.data.simulation.array_noises import Draw, coloured_noise, random_noise, unit_power
 from smsaf_tf.data.simulation.array_rooms import ArrayRoom, measured_responses, propagate, reverberation
+from smsaf_tf.data.simulation.array_talkers import unusual_speech, voice
 from smsaf_tf.data.simulation.sources import Folders, Source
 from smsaf_tf.runtime.files.geometry import arrival_delays
 
@@ -55,7 +56,7 @@ class ArrayScenes:
     """Call it with a scene's number for that scene. The same number always gives the same scene.
 
     Args:
-        varied: Use from two microphones to all of them, and now and then say where the talker is.
+        varied: Use from two microphones to all of them and `unusual_speech`, and now and then say where the talker is.
         snr_db: At the first microphone; see `record`.
         music_dir: Music, which some noise sources then play.
         rooms_dir: Measured impulse responses, which some scenes then use in place of a simulated room and array.
@@ -80,6 +81,7 @@ class ArrayScenes:
         noise: Draw = Source(noise_dir, split) if noise_dir else coloured_noise
         if music_dir:
             noise = functools.partial(_noise_or_music, noise, Source(music_dir, split))
+        talker: Draw = functools.partial(unusual_speech, speech) if varied else speech
         measured = measured_responses(rooms_dir, split) if rooms_dir and varied else []
         self._key, self._reuse = (seed, SPLITS.index(split)), reuse and split == "train"
         self._microphones, self._varied, self._snr_db = microphones, varied, snr_db
@@ -89,8 +91,8 @@ class ArrayScenes:
             rng = np.random.default_rng([*self._key, number, 1])
             samples = round(seconds * SAMPLE_RATE)
             if measured and rng.random() < MEASURED_SHARE:
-                return measured_stage(rng, speech, noise, samples, measured)
-            return random_stage(rng, speech, noise, samples, microphones)
+                return measured_stage(rng, speech, noise, samples, measured, talker)
+            return random_stage(rng, speech, noise, samples, microphones, talker)
 
         self._stage = stage
 
@@ -107,23 +109,29 @@ class ArrayScenes:
         return record(rng, stage, min(microphones, len(stage.positions)), snr_db, steered)
 
 
-def random_stage(rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, microphones: int) -> Stage:
-    """A talker who stands, walks or hands over to another, with up to three noise sources and diffuse noise."""
+def random_stage(
+    rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, microphones: int, talker: Draw | None = None
+) -> Stage:
+    """A talker who stands, walks or hands over to another, with up to three noise sources and diffuse noise.
+
+    Args:
+        talker: What the first talker says, if it is not `speech`.
+    """
     room = ArrayRoom.random(rng, microphones, rt60=np.exp(rng.uniform(*np.log(RT60_RANGE))))
     start = room.place(rng, 0.3, rng.choice([1.0, 2.0, 3.0]))
     direction: np.ndarray | None = (start - room.centre) / np.linalg.norm(start - room.centre)
-    voice = _voice(rng, speech, samples)
+    words = voice(rng, talker or speech, samples)
     manner = rng.choice(["stands", "walks", "hands over"], p=[0.7, 0.18, 0.12])
     if manner == "hands over":
         first = np.arange(samples) < rng.uniform(0.3, 0.7) * samples
-        heard = _hear(rng, room, voice * first, [start])
-        heard += _hear(rng, room, _voice(rng, speech, samples) * ~first, [room.place(rng, 0.5, 2.0)])
+        heard = _hear(rng, room, words * first, [start])
+        heard += _hear(rng, room, voice(rng, speech, samples) * ~first, [room.place(rng, 0.5, 2.0)])
         direction = None
     elif manner == "walks":
         end = room.inside(start + rng.normal(0, 0.3, 3) * [1, 1, 0.1] * np.linalg.norm(start - room.centre))
-        heard = _hear(rng, room, voice, list(np.linspace(start, end, WALK_WAYPOINTS)))
+        heard = _hear(rng, room, words, list(np.linspace(start, end, WALK_WAYPOINTS)))
     else:
-        heard = _hear(rng, room, voice, [start])
+        heard = _hear(rng, room, words, [start])
 
     sources = rng.choice(4, p=[0.1, 0.35, 0.3, 0.25])
     din = np.zeros_like(heard)
@@ -140,24 +148,24 @@ def random_stage(rng: np.random.Generator, speech: Draw, noise: Draw, samples: i
     if direction is not None and is_near and rng.random() < 0.6:
         place = room.place(rng, 0.8, 3.0)
         if (place - room.centre) @ direction < np.cos(np.radians(40)) * np.linalg.norm(place - room.centre):
-            rival = unit_power(_hear(rng, room, _voice(rng, speech, samples), [place]))
+            rival = unit_power(_hear(rng, room, voice(rng, speech, samples), [place]))
     return Stage(unit_power(heard), unit_power(din), rival, room.positions, direction)
 
 
 def measured_stage(
-    rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, responses: Sequence[np.ndarray]
+    rng: np.random.Generator, speech: Draw, noise: Draw, samples: int, responses: Sequence[np.ndarray], talker: Draw
 ) -> Stage:
     """A talker and up to three noises, each through one of the `responses`, which are `[microphones, taps]`."""
-    talker = responses[int(rng.integers(len(responses)))]
-    alike = [response for response in responses if len(response) == len(talker)]
-    heard = propagate(_voice(rng, speech, samples), talker[None])
+    path = responses[int(rng.integers(len(responses)))]
+    alike = [response for response in responses if len(response) == len(path)]
+    heard = propagate(voice(rng, talker, samples), path[None])
     din = np.zeros_like(heard)
     for _ in range(rng.integers(1, 4)):
         response = alike[rng.integers(len(alike))]
         if rng.random() < 0.5:
             response = reverberation(response)
         din += _gain(rng, -8, 0) * unit_power(propagate(random_noise(rng, speech, noise, samples), response[None]))
-    return Stage(unit_power(heard), unit_power(din), None, np.zeros((len(talker), 3)), None)
+    return Stage(unit_power(heard), unit_power(din), None, np.zeros((len(path), 3)), None)
 
 
 def record(
@@ -199,15 +207,6 @@ def record(
 
 def _noise_or_music(noise: Draw, music: Draw, rng: np.random.Generator, samples: int) -> np.ndarray:
     return (music if rng.random() < MUSIC_SHARE else noise)(rng, samples)
-
-
-def _voice(rng: np.random.Generator, speech: Draw, samples: int) -> np.ndarray:
-    voice = at_speed(rng, speech, samples, rng.uniform(0.85, 1.15)) if rng.random() < 0.6 else speech(rng, samples)
-    voice = unit_power(equalised(rng, voice, ripple_db=3, tilt_db=rng.uniform(-1.5, 1.5)))
-    if rng.random() < 0.35:  # A pause, as likely before the first word as after it.
-        start = 0 if rng.random() < 0.5 else rng.integers(samples)
-        voice[start : start + int(rng.uniform(0.05, 0.4) * samples)] = 0
-    return voice
 
 
 def _hear(rng: np.random.Generator, room: ArrayRoom, sound: np.ndarray, path: list[np.ndarray]) -> np.ndarray:
