@@ -26,6 +26,10 @@ BEAMFORMED = ("filtered", "prior", "mic")  # The suppressor's inputs that are so
 # A stream starts with the first microphone alone, and the beam then fades in. While the echo filters know nothing,
 # the beamformer would pick the echo out of the noise, and the suppressor would take that for a talker.
 PLAIN_HOPS, FADE_HOPS = 20, 16
+# Nothing tells the first echo from a talker, and a loudspeaker in the same box is sure to make one. So once in a
+# stream, when the far end first exceeds this power (−50 dBFS), `out` is shut for so many hops.
+AUDIBLE_POWER, SHUT_HOPS = 1e-5, 21
+_RAMP = np.linspace(0, 1, HOP, dtype=np.float32)
 
 
 @serializable
@@ -72,15 +76,15 @@ class EchoArrayModel(StreamingModel):
             for name, shape in self.canceller.state_shapes().items()
         }
         shapes |= {"mics": (microphones, HOP), "held": (microphones, 1), "tails": (len(BEAMFORMED), HOP)}
-        shapes["started"] = (1,)
+        shapes |= {"started": (1,), "played": (1,)}
         shapes |= {f"last_{name}": (microphones, HOP) for name in BEAMFORMED}
         shapes |= {f"waiting{hop}_{name}": rest.shape[1:] for hop in range(ECHO_HOPS) for name, rest in self._at_rest}
         return shapes | prefixed("beam", self.beamformer.beam_state_shapes())
 
     def step(self, inputs: Mapping[str, tf.Tensor], state: State) -> tuple[Signals, State]:
-        mics = sanitise(inputs["mics"])
+        mics, far = sanitise(inputs["mics"]), sanitise(inputs["far"])
         channels, held = find_channels(tf.concat([state["mics"], mics], -1), state["held"])
-        sounds, following = self._filter(mics, sanitise(inputs["far"]), channels.reference(), state)
+        sounds, following = self._filter(mics, far, channels.reference(), state)
 
         windows = {name: tf.concat([state[f"last_{name}"], sounds[name]], -1) for name in BEAMFORMED}
         spectra = {name: self.beamformer.analyse(window, channels) for name, window in windows.items()}
@@ -94,6 +98,8 @@ class EchoArrayModel(StreamingModel):
         beams, tails = self.beamformer.synthesise(plain + (beamed - plain) * share, state["tails"])
 
         out, later = self._suppress(beams, state)
+        gate, later["played"] = _first_echo_gate(far, state["played"])
+        out = out * gate if self.canceller.suppressor else out
         started = tf.minimum(state["started"] + 1, PLAIN_HOPS + FADE_HOPS)
         following |= {"mics": mics, "held": held, "tails": tails, "started": started}
         following |= {**prefixed("last", sounds), **prefixed("beam", beam_state), **later}
@@ -182,6 +188,14 @@ class _SharedTracker(Layer):
         aligned, following = self.tracker.step(_at(reference, mic), _at(reference, far), state)
         microphones = reference.shape[1]
         return Alignment(*(None if each is None else _for_each(each, microphones) for each in aligned)), following
+
+
+def _first_echo_gate(far: tf.Tensor, played: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """Takes the hops since the far end was first heard, `[batch, 1]`. Gives a gain for each sample, and that count."""
+    audible = tf.cast(tf.reduce_mean(tf.square(far), -1, keepdims=True) > AUDIBLE_POWER, tf.float32)
+    following = tf.minimum(played + tf.minimum(played + audible, 1), SHUT_HOPS + 1)
+    before, after = (1 - tf.minimum(count, 1) + tf.nn.relu(count - SHUT_HOPS) for count in (played, following))
+    return before + (after - before) * _RAMP, following
 
 
 def _is_shared(name: str) -> bool:

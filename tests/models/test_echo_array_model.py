@@ -12,7 +12,7 @@ from smsaf_tf.evaluation.metrics import erle, si_sdr
 from smsaf_tf.models import ModelConfig, build_model
 from smsaf_tf.models.array_model import HOP
 from smsaf_tf.models.channels import find_channels
-from smsaf_tf.models.echo_array_model import FADE_HOPS, PLAIN_HOPS, assemble
+from smsaf_tf.models.echo_array_model import FADE_HOPS, PLAIN_HOPS, SHUT_HOPS, assemble
 from smsaf_tf.models.storage import load_model, save_model
 from smsaf_tf.runtime import model_file
 from tests.arrays import RATE, as_numpy, ring_scene, speaker_scene
@@ -51,6 +51,17 @@ def test_a_stream_starts_with_the_first_microphone_and_the_beam_fades_in():
     plain, beamed = slice(5 * HOP, (PLAIN_HOPS - 1) * HOP), slice((PLAIN_HOPS + FADE_HOPS) * HOP, None)
     assert si_sdr(mics[plain, 0], out[plain]) > 20
     assert si_sdr(talker[beamed, 0], out[beamed]) > si_sdr(talker[beamed, 0], mics[beamed, 0]) + 4
+
+
+def test_the_output_is_shut_once_when_the_loudspeaker_first_plays():
+    """A faint hiss is not playing. The clicks leave no echo, so all that is shut out here is the talker."""
+    _, mics = ring_scene(4)
+    far, first = np.random.default_rng(0).normal(0, 1e-3, len(mics)), 40
+    far[first * HOP :: 40 * HOP] = 0.5
+    for suppress, expected in {True: range(first - 1, first + SHUT_HOPS - 2), False: ()}.items():
+        out = beamform_live(Beamformer(6, echo=True, suppress=suppress), mics.T, far=far)
+        hops = out[HOP - 192 :][: 120 * HOP].reshape(-1, HOP)  # The suppressor adds 192 samples to the hop's latency.
+        assert np.flatnonzero(~hops.any(1)).tolist() == list(expected)
 
 
 @pytest.mark.parametrize("steps", ["guided", "P", "PU"])
