@@ -29,7 +29,7 @@ RT60_RANGE = (0.12, 0.8)  # s
 LEVEL_RANGE_DB = (-45.0, -20.0)  # Of the mixture, relative to full scale.
 WALK_WAYPOINTS = 5
 AZIMUTH_ERROR = 4.0  # Degrees, standard deviation: how well a user knows where the talker is.
-STEERED_SHARES = (0.1, 0.5)  # Of varied scenes, those with a known direction: on a stage with no rival, and with one.
+STEERED_SHARES = (0.3, 0.5)  # Of varied scenes, those with a known direction: on a stage with no rival, and with one.
 RIVAL_REACH = 1.2  # In critical distances. From further away, a direction hardly tells one talker from another.
 TAKES, STAGES_IN_USE = 8, 96  # Training records each stage so many times, going round so many stages.
 

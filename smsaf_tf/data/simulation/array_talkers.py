@@ -11,7 +11,7 @@ from smsaf_tf.data.simulation.transforms import decibels, log_uniform, switching
 DEEP_SHARE, DEEP_SPEEDS = 0.1, (0.72, 0.88)
 BREATH_SHARE, BREATH_DB, BREATH_HERTZ = 0.3, (-22.0, -6.0), (15.0, 90.0)
 # So that it also hears noise alone for long, and learns not to find a talker in it.
-LATE_SHARE, LATE_START = 0.15, (0.3, 0.55)  # The second is a share of the scene.
+LATE_SHARE, LATE_START = 0.08, (0.3, 0.55)  # The second is a share of the scene.
 
 
 def voice(rng: np.random.Generator, speech: Draw, samples: int) -> np.ndarray:
