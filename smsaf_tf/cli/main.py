@@ -5,6 +5,7 @@ import importlib
 import os
 import sys
 import textwrap
+import warnings
 from collections.abc import Sequence
 from types import ModuleType
 
@@ -65,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("smsaf", f"unknown command {name!r}. {hint}", BAD_USAGE)
 
     program = f"smsaf {name}"
+    usual_format = warnings.formatwarning  # It quotes a line of source, which tells a command's user nothing.
+    warnings.formatwarning = lambda message, *_, **__: f"{program}: warning: {message}\n"
     try:
         _run(name, arguments)
     except flags.Error as error:
@@ -83,6 +86,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has seen enough. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
+    finally:
+        warnings.formatwarning = usual_format
     return 0
 
 

@@ -1,7 +1,9 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import soundfile
 
 from smsaf_tf.cli.main import COMMANDS, main
 
@@ -32,3 +34,12 @@ def test_help_needs_nothing_slow_and_lists_only_our_flags(command):
 def test_bad_usage(capsys, arguments, message):
     assert main(arguments) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_librarys_warning_is_one_plain_line(tmp_path):
+    pytest.importorskip("scipy")
+    for ending, signal in zip(("mic", "lpb"), np.random.default_rng(0).normal(0, 0.1, (2, 32000)), strict=True):
+        soundfile.write(tmp_path / f"apart_farend_singletalk_{ending}.wav", signal, 16000)
+    result = without([], "evaluate", "--model=paper-aec", f"--data_dir={tmp_path}", "--give_delay", "--noperceptual")
+    assert result.returncode == 0
+    assert result.stderr.startswith("smsaf evaluate: warning: found no delay") and result.stderr.count("\n") == 1
