@@ -18,4 +18,4 @@ def test_some_talkers_are_deep_some_thump_and_some_start_late():
     thumping = powers[:, :400].sum(1) / powers.sum(1)
     assert 40 < np.count_nonzero(thumping > 1e-3) < 80 and thumping.max() < 0.4
     starts = np.argmax(np.abs(sounds) > 0, axis=1) / RATE
-    assert 15 < np.count_nonzero(starts > 1) < 45 and starts.max() < 2.21
+    assert 8 < np.count_nonzero(starts > 1) < 25 and starts.max() < 2.21
