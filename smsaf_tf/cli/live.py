@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -10,11 +11,15 @@ from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
+from smsaf_tf.cli import audio_flags
+
 if TYPE_CHECKING:
     from smsaf_tf.runtime.devices.live_call import LiveCall, Status
 
 OUT_DIR = "smsaf-live"
 TERMINAL_EVERY_S, LOG_EVERY_S = 0.2, 1.0
+
+_warn = functools.partial(audio_flags.warn, "live")
 
 
 def define_flags(flag_values: absl_flags.FlagValues) -> None:
@@ -110,10 +115,6 @@ def _line(status: Status) -> str:
 def _say(text: str) -> None:
     with contextlib.suppress(OSError):  # A closed terminal must not cost the recording.
         print(text, end="", flush=True)
-
-
-def _warn(text: str) -> None:
-    print(f"smsaf live: warning: {text}", file=sys.stderr)
 
 
 @contextlib.contextmanager
